@@ -1,0 +1,70 @@
+"""Putting computed numbers, tables and figures on a page, in a form that nbval can compare."""
+
+import html
+import io
+from collections.abc import Iterable, Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+from IPython.display import display
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+from myst_nb import glue
+
+from .._style import STYLE
+from .._tables import text_table
+
+
+def start() -> None:
+    """Apply the book's figure style."""
+    plt.ioff()  # loads the notebook's backend first, whose own settings would override the style
+    plt.style.use(STYLE)
+
+
+def quote(spec: str = "", /, **values: object) -> None:
+    """Format values, print them, and glue them for the prose to cite by name."""
+    for name, value in values.items():
+        text = format(value, spec)
+        glue(name, "−" + text[1:] if text.startswith("-") else text, display=False)
+        print(f"{name} = {text}")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Show a table of formatted cells: HTML for readers, plain text for nbval."""
+    cells = [[str(cell) for cell in row] for row in rows]
+
+    def line(row: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+    body = "".join(line(row, "td") for row in cells)
+    markup = (
+        f'<div class="result-table"><table class="table"><thead>{line(header, "th")}</thead>'
+        f"<tbody>{body}</tbody></table></div>"
+    )
+    display({"text/html": markup, "text/plain": text_table(header, cells)}, raw=True)
+
+
+def figure(name: str, fig: Figure) -> None:
+    """Show a figure, and glue it for a ``glue:figure`` directive to caption.
+
+    nbval ignores pixels, so the figure's text form is the r.m.s. of what each panel plots.
+    """
+    png = io.BytesIO()
+    fig.savefig(png, format="png")
+    summary = " ".join(f"{value:#.3g}" for value in _panel_rms(fig))
+    plt.close(fig)
+    display(
+        {"image/png": png.getvalue(), "text/plain": f"figure {name}: panel r.m.s. {summary}"},
+        raw=True,
+        metadata={"scrapbook": {"name": name, "mime_prefix": ""}},
+    )
+
+
+def _panel_rms(fig: Figure) -> Iterable[float]:
+    for ax in fig.axes:
+        plotted = [line.get_ydata() for line in ax.lines]
+        plotted += [image.get_array() for image in ax.images]  # type: ignore[misc]
+        plotted += [mesh.get_array() for mesh in ax.collections if isinstance(mesh, QuadMesh)]  # type: ignore[misc]
+        if plotted and ax.get_label() != "<colorbar>":
+            values = np.ma.concatenate([np.ma.masked_invalid(part).ravel() for part in plotted])
+            yield float(np.sqrt(np.mean(values.astype(float) ** 2)))

@@ -1,0 +1,25 @@
+"""The one figure style."""
+
+from typing import Any
+
+# The Okabe-Ito colours, which stay distinct under the common forms of colour blindness.
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+SKY, YELLOW, GREY = "#56B4E9", "#E69F00", "#555555"
+DIVERGING = "RdBu_r"
+
+STYLE: dict[str, Any] = {
+    "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, GREY]})",
+    "axes.titlesize": "medium",
+    "figure.constrained_layout.use": True,
+    # Narrow figures with large type survive being shrunk to a phone's width.
+    "figure.figsize": (6.4, 4.0),
+    "font.size": 12,
+    # Opaque, so that black labels stay legible on a dark page.
+    "figure.facecolor": "white",
+    "savefig.facecolor": "white",
+    "savefig.dpi": 130,
+    "image.cmap": DIVERGING,
+    "legend.fontsize": "small",
+    "legend.frameon": False,
+    "lines.markersize": 4,
+}

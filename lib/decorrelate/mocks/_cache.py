@@ -1,0 +1,65 @@
+"""Arrays on disk, named by the parameters that made them and stamped with the code that did."""
+
+import ast
+import functools
+import hashlib
+import os
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._files import atomic
+
+Arrays = dict[str, NDArray]
+
+_PACKAGE = Path(__file__).parents[1]
+_FORMAT_VERSION = 1
+
+
+def default_folder() -> Path:
+    """``$DECORRELATE_CACHE``; else ``.cache`` in a checkout; else the user's cache folder."""
+    if chosen := os.environ.get("DECORRELATE_CACHE"):
+        return Path(chosen).absolute()
+    checkout = _PACKAGE.parents[1]
+    if (checkout / "_toc.yml").exists():
+        return checkout / ".cache"
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "decorrelate"
+
+
+def digest(*parts: object) -> str:
+    """A short hash of values whose ``repr`` is complete."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+@functools.cache
+def code_stamp(*modules: str) -> str:
+    """A hash of the package's named modules, blind to comments and layout."""
+    sources = [(_PACKAGE / f"{module}.py").read_text(encoding="utf-8") for module in modules]
+    return digest(_FORMAT_VERSION, [ast.unparse(ast.parse(source)) for source in sources])
+
+
+class Entry(NamedTuple):
+    """One cached result. New code overwrites the old code's file, so none is left behind."""
+
+    path: Path
+    stamp: str
+
+    def read(self) -> Arrays | None:
+        """The arrays, or None if the file is missing, stale or fails its checksums."""
+        try:
+            with self.path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as file:
+                arrays = dict(file)
+                expected = digest(self.stamp, sorted(set(arrays) - {"stamp"}))
+                return arrays if str(arrays.pop("stamp")) == expected else None
+        except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
+            return None
+
+    def write(self, arrays: Arrays) -> None:
+        """Store the arrays. Of two runs that write at once, one wins whole."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        contents: dict = {**arrays, "stamp": digest(self.stamp, sorted(arrays))}
+        with atomic(self.path) as stream:
+            np.savez(stream, **contents)

@@ -1,0 +1,35 @@
+"""What defines a suite of mocks. The defaults are the paper's; lengths in Mpc, masses in M☉."""
+
+from dataclasses import dataclass, field
+
+from .._statistics import Bins
+from .._validate import check_positive
+from ._galaxies import HOD
+from ._theory import Cosmology
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suite:
+    """A set of periodic boxes, their galaxies, and how they are measured.
+
+    Box i is simulated from ``seed + i`` on a mesh of ``grid``³ cells. If ``haloes`` names
+    catalogues, one per box, they are read instead, and bring their own box size and cosmology.
+    """
+
+    n_boxes: int = 16
+    boxsize: float = 1100 / 0.6726
+    grid: int = 384
+    seed: int = 0
+    min_mass: float = 4e12
+    cosmology: Cosmology = field(default_factory=Cosmology)
+    hod: HOD = field(default_factory=HOD)
+    bins: Bins = field(default_factory=Bins)
+    haloes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_positive(self, "n_boxes", "boxsize", "grid", "min_mass")
+        if self.grid % 12 or self.grid > 1620:
+            # Its coarser meshes must be even, and its cells must be numbered in 32 bits.
+            raise ValueError(f"grid must be a multiple of 12 up to 1620, not {self.grid}")
+        if self.haloes and self.n_boxes > len(self.haloes):
+            raise ValueError(f"n_boxes is {self.n_boxes}, but haloes names {len(self.haloes)}")
