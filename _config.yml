@@ -16,6 +16,10 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
+html:
+  # Unused, and it would stop chapters from running in parallel.
+  use_multitoc_numbering: false
+
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
@@ -23,10 +27,13 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
+  local_extensions:
+    chapters: book/_ext
   config:
     include_patterns: ["book/**", "notebooks/*.py"]
     nb_custom_formats:
       .py: [jupytext.reads, {fmt: "py:percent"}]
+    use_multitoc_numbering: false
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true

@@ -1,0 +1,30 @@
+format: jb-book
+root: notebooks/index
+parts:
+  - caption: The paper
+    chapters:
+      - file: notebooks/theory
+      - file: notebooks/limits
+      - file: notebooks/mocks
+      - file: notebooks/covariance
+      - file: notebooks/projected
+      - file: notebooks/anisotropic
+      - file: notebooks/chi2
+      - file: notebooks/differences
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/kernels
+      - file: notebooks/precision
+      - file: notebooks/bias
+  - caption: Your own data
+    chapters:
+      - file: notebooks/your-data
+      - file: book/formats
+      - file: book/published
+  - caption: Reference
+    chapters:
+      - file: book/conventions
+      - file: book/api
+      - file: book/running
+      - file: book/performance
+      - file: book/bibliography

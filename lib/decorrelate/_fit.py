@@ -1,33 +1,34 @@
 """From a covariance to a transform: select, prewhiten, fit a kernel per block, normalise."""
 
 import math
-import operator
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import block_diag
 
 from ._auto import auto_kernel
-from ._diagnostics import correlation
-from ._kernels import MIN_ROW_SUM, VARIANTS, Kernel, compact, whitener
-from ._stencil import Shape, as_shape
+from ._diagnostics import correlation, mean_residual
+from ._kernels import MIN_ROW_SUM, VARIANTS, Kernel, compact, exact, stacked
+from ._layout import Selection, partition
+from ._regression import polynomials
+from ._stencil import Shape
 from ._transform import Transform
 from ._validate import (
     Array,
     as_covariance,
     as_samples,
     as_square,
-    as_vector,
     check_definite,
     listed,
     real_array,
+    selected_vector,
 )
 
 METHODS = ("auto", *VARIANTS, "exact-cholesky", "exact-fs")
 
-Selection = slice | Sequence[slice] | None
+# Up to this many bins, 'auto' falls back on one of the paper's kernels if that does better.
+_SMALL = 200
 
 
 def fit(
@@ -36,6 +37,7 @@ def fit(
     shape: Sequence[int] | None = None,
     scale: ArrayLike | str | None = "sigma",
     *,
+    data: ArrayLike | None = None,
     blocks: int | Sequence[int] | None = None,
     select: Selection = None,
     samples: ArrayLike | None = None,
@@ -56,6 +58,10 @@ def fit(
     scale
         What each bin is divided by before the kernel acts: ``'sigma'``, a vector (the paper
         uses the mean), or None.
+    data
+        The measured vector. With it, rows are scaled to leave a smooth envelope of the data
+        unchanged, in place of ``scale``, so that the transformed curve follows the original.
+        This changes neither the correlations nor χ².
     blocks
         For stacked 1-D statistics such as ξ0, ξ2, ξ4: how many equal blocks there are, or
         the length of each. Every block gets its own kernel, and no bin mixes with another block.
@@ -64,7 +70,7 @@ def fit(
         A sequence gives one slice per block, or one per axis.
     samples
         The independent realisations behind ``cov``, ``(n_samples, n_bins)``. With them,
-        ``'auto'`` chooses its size by cross-validation and needs fewer realisations than bins.
+        ``'auto'`` chooses its size by cross-validation and works with fewer of them than bins.
     n_samples
         Their number alone, with which ``'auto'`` uses an information criterion.
     """
@@ -84,85 +90,42 @@ def fit(
 
     white = matrix / np.outer(divisor, divisor)
     sizes = tuple(math.prod(grid) for grid in shapes)
-    budget = max(8, len(matrix) // 2)
-    kernels = []
-    for grid, size, end in zip(shapes, sizes, np.cumsum(sizes), strict=True):
-        part = slice(end - size, end)
-        if method == "auto":
-            kernel = auto_kernel(
-                white[part, part],
-                grid,
-                max_params=budget * size // len(matrix),
-                samples=None if draws is None else draws[:, part],
-                n_samples=count,
-            )
-        elif method in VARIANTS:
-            kernel = compact(white[part, part], grid, VARIANTS[method])
-        else:
-            kernel = _exact(white[part, part], method.removeprefix("exact-"))
-        kernels.append(kernel)
-
-    windows, normalised = _normalise(block_diag(*(kernel.matrix for kernel in kernels)))
-    result = windows * divisor[:, None] / divisor
-    parameters = {
-        f"block {index}: {name}" if len(kernels) > 1 else name: value
-        for index, kernel in enumerate(kernels)
-        for name, value in kernel.parameters.items()
-    }
+    parts = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
     grid = shapes[0] if len(shapes) == 1 else (len(matrix),)
+    budget = max(8, len(matrix) // 2)
+
+    def kernel_by(name: str) -> Kernel:
+        kernels = []
+        for block, part in zip(shapes, parts, strict=True):
+            if name == "auto":
+                most = max(1, budget * math.prod(block) // len(matrix))
+                rows = None if draws is None else draws[:, part]
+                kernels.append(auto_kernel(white[part, part], block, most, rows, count))
+            elif name in VARIANTS:
+                kernels.append(compact(white[part, part], block, VARIANTS[name]))
+            else:
+                kernels.append(exact(white[part, part], name.removeprefix("exact-")))
+        return stacked(kernels)
+
+    kernel = kernel_by(method)
+    if method == "auto" and count is None and len(matrix) <= _SMALL:
+        rivals = [k for k in map(kernel_by, VARIANTS) if len(k.parameters) <= budget]
+        kernel = min(
+            [kernel, *rivals],  # rounded, so that a tie goes to the regression
+            key=lambda k: round(mean_residual(k.matrix @ white @ k.matrix.T, grid), 8),
+        )
+
+    preserved = np.ones(len(matrix))
+    if data is not None:
+        signal, sigma = selected_vector(data, selected, "the data vector"), np.sqrt(np.diag(matrix))
+        for block, part in zip(shapes, parts, strict=True):
+            preserved[part] = _envelope(signal[part], sigma[part], block) / np.abs(divisor[part])
+    windows, normalised = _normalise(kernel.matrix, preserved)
+    result = windows * divisor[:, None] / divisor
     transformed = result @ matrix @ result.T
     return Transform(
-        method, parameters, grid, sizes, result, transformed, divisor, selected, normalised
+        method, kernel.parameters, grid, sizes, result, transformed, divisor, selected, normalised
     )
-
-
-def partition(
-    n_bins: int, shape: Sequence[int] | None, blocks: int | Sequence[int] | None, select: Selection
-) -> tuple[NDArray[np.bool_], list[Shape]]:
-    """A mask of the selected bins, and the shape that each block has after selection."""
-    grid = as_shape(shape, n_bins)
-    if len(grid) == 2 and blocks is not None:
-        raise ValueError("blocks are stacked 1-D statistics; give either shape or blocks")
-    lengths = grid if blocks is None else _block_lengths(blocks, n_bins)
-    ranges: object = slice(None) if select is None else select
-    if isinstance(ranges, slice):
-        ranges = [ranges, slice(None)] if len(grid) == 2 else [ranges] * len(lengths)
-    if not (
-        isinstance(ranges, Sequence)
-        and len(ranges) == len(lengths)
-        and all(isinstance(part, slice) and part.step in (None, 1) for part in ranges)
-    ):
-        raise ValueError(
-            f"select must be a slice without a step, or {len(lengths)} of them, not {select!r}"
-        )
-    masks = [np.zeros(length, dtype=bool) for length in lengths]
-    for mask, part in zip(masks, ranges, strict=True):
-        if max(abs(part.start or 0), abs(part.stop or 0)) > len(mask):
-            raise ValueError(
-                f"the range {part.start}:{part.stop} runs past the {len(mask)} bins it applies to"
-            )
-        mask[part] = True
-    counts = tuple(int(mask.sum()) for mask in masks)
-    shapes = [counts] if len(grid) == 2 else [(count,) for count in counts]
-    if min(map(math.prod, shapes)) < 2:
-        raise ValueError(f"each block or grid needs at least 2 selected bins, but has {counts}")
-    return np.outer(*masks).ravel() if len(grid) == 2 else np.concatenate(masks), shapes
-
-
-def _block_lengths(blocks: int | Sequence[int], n_bins: int) -> tuple[int, ...]:
-    try:
-        if isinstance(blocks, int | np.integer):
-            lengths = (n_bins // blocks,) * blocks if 0 < blocks <= n_bins else ()
-        else:
-            lengths = tuple(map(operator.index, blocks))
-    except TypeError:
-        lengths = ()
-    if sum(lengths) != n_bins or min(lengths) < 1:
-        raise ValueError(
-            f"blocks={blocks!r} does not divide {n_bins} bins; give the number of equal blocks, "
-            f"or lengths that sum to {n_bins}"
-        )
-    return lengths
 
 
 def _divisor(scale: ArrayLike | str | None, cov: Array, selected: NDArray[np.bool_]) -> Array:
@@ -172,16 +135,14 @@ def _divisor(scale: ArrayLike | str | None, cov: Array, selected: NDArray[np.boo
         if scale != "sigma":
             raise ValueError(f"scale must be 'sigma', a vector or None, not {scale!r}")
         return np.sqrt(np.diag(cov))[selected]
-    vector = real_array(scale, "the prewhitening vector").ravel()
-    if vector.size == selected.size:
-        vector = np.where(selected, vector, 1.0)
-    vector = as_vector(vector, selected.size, "the prewhitening vector")
+    vector = selected_vector(scale, selected, "the prewhitening vector")
     if not vector.all():
+        zeros = listed(np.flatnonzero(selected)[vector == 0])
         raise ValueError(
-            f"the prewhitening vector is zero in bins {listed(np.flatnonzero(vector == 0))}; "
+            f"the prewhitening vector is zero in bins {zeros}; "
             "use the scale 'sigma' for a statistic that crosses zero"
         )
-    return vector[selected]
+    return vector
 
 
 def _draws(samples: ArrayLike, selected: NDArray[np.bool_], n_samples: int | None) -> Array:
@@ -206,15 +167,17 @@ def _check_count(count: int | None, method: str, n_bins: int) -> None:
         )
 
 
-def _exact(cov: Array, factor: str) -> Kernel:
-    matrix = whitener(cov, factor)
-    entries = zip(*np.triu_indices(len(cov), 1), strict=True)
-    return Kernel(matrix, {f"{i},{j}": float(matrix[i, j]) for i, j in entries})
+def _envelope(data: Array, sigma: Array, shape: Shape) -> Array:
+    """A smooth, positive curve that follows |data| where it is well measured, and σ elsewhere."""
+    basis = polynomials(shape, 3)[1]
+    significance = np.log(np.hypot(1, data / sigma))
+    return sigma * np.exp(basis @ np.linalg.lstsq(basis, significance, rcond=None)[0])
 
 
-def _normalise(kernel: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """Scale each row to sum to one, which changes neither the correlations nor χ²."""
-    sums = kernel.sum(axis=1)
+def _normalise(kernel: Array, preserved: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """Scale each row to leave ``preserved`` unchanged or, failing that, to sum to one."""
+    sums = kernel @ preserved / preserved
+    sums = np.where(sums >= MIN_ROW_SUM, sums, kernel.sum(axis=1))
     normalised = sums >= MIN_ROW_SUM
     if not normalised.all():
         warnings.warn(

@@ -53,22 +53,41 @@ def whitener(cov: Array, factor: str) -> Array:
     return root / np.diag(root)[:, None]
 
 
+def exact(cov: Array, factor: str) -> Kernel:
+    """The `whitener` as a kernel, with one parameter for each pair of bins."""
+    matrix = whitener(cov, factor)
+    pairs = zip(*np.triu_indices(len(cov), 1), strict=True)
+    return Kernel(matrix, {f"{i},{j}": float(matrix[i, j]) for i, j in pairs})
+
+
+def stacked(kernels: list[Kernel]) -> Kernel:
+    """The kernel that applies each of these to its own block of bins."""
+    if len(kernels) == 1:
+        return kernels[0]
+    parameters = {
+        f"block {index}: {name}": value
+        for index, kernel in enumerate(kernels)
+        for name, value in kernel.parameters.items()
+    }
+    return Kernel(linalg.block_diag(*(kernel.matrix for kernel in kernels)), parameters)
+
+
 def compact(cov: Array, shape: Shape, variant: Variant) -> Kernel:
     """Average the exact whitener of a prewhitened covariance along each offset of a stencil."""
-    exact = whitener(cov, variant.factor)
+    root = whitener(cov, variant.factor)
     two_sided = variant.factor == "fs"
     mirrored = two_sided and len(shape) == 1
     matrix = np.eye(len(cov))
     outside = 1 - matrix
-    parameters = {}
+    parameters: dict[str, float] = {}
     for offset in offsets(shape, variant.reach, forward=mirrored or not two_sided):
         rows, columns = _entries(shape, offset, mirrored)
         outside[rows, columns] = 0
         if mirrored and variant.pedestal and offset == (1,) and len(cov) > 2:
-            matrix[rows, columns], parabola = _quadratic(rows + 1.0, exact[rows, columns])
+            matrix[rows, columns], parabola = _quadratic(rows + 1.0, root[rows, columns])
             parameters |= parabola
         else:
-            matrix[rows, columns] = parameters[label(offset)] = float(exact[rows, columns].mean())
+            matrix[rows, columns] = parameters[label(offset)] = float(root[rows, columns].mean())
     if variant.pedestal and outside.any():
         parameters["eps"] = _pedestal(matrix, outside, cov)
         matrix += parameters["eps"] * outside
@@ -91,7 +110,7 @@ def _quadratic(x: Array, weights: Array) -> tuple[Array, dict[str, float]]:
 def _pedestal(kernel: Array, outside: Array, cov: Array) -> float:
     """The ε outside the stencil that minimises the summed squared correlations.
 
-    The cost has a second minimum beyond the ε at which rows sum to zero, where the transformed
+    The cost can have a second minimum beyond the ε at which rows sum to zero, where the transformed
     curve is upside down. The search stops short of that.
     """
     from scipy.optimize import minimize_scalar  # slow to import, and needed only here

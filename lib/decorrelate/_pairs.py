@@ -208,7 +208,8 @@ def _corrfunc(rp: Array, pi: Array, steps: NDArray | None, threads: int) -> Iter
     def count(own: Array, near: Array) -> Counts:
         if steps is not None:
             return np.diff(cumulative(own, near, pi[-1], steps[-1])[:, steps])
-        return np.diff(np.column_stack([cumulative(own, near, edge, 1)[:, 1] for edge in pi]))
+        below: Counts = np.hstack([cumulative(own, near, edge, 1)[:, 1:] for edge in pi])
+        return np.diff(below)
 
     with tempfile.TemporaryDirectory() as folder:
         binfile = Path(folder, "rp")

@@ -1,13 +1,14 @@
-"""From pair counts in sub-volumes to ξ(d⊥, d∥) and w(d⊥)."""
+"""From pair counts in sub-volumes to ξ(d⊥, d∥) and w(d⊥), and on to their covariance."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ._validate import Array, check_positive, listed
+from ._validate import Array, as_samples, check_positive, listed
 
 DENSITIES = ("own", "mixed", "global")
+KINDS = ("independent", "jackknife", "bootstrap")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +16,7 @@ class Bins:
     """The grid on which pairs are counted, and the statistics made from it.
 
     w has every d⊥ bin, and reaches a total separation of ``par_max``. ξ has ``xi_shape`` bins,
-    each of ``xi_group`` counting cells. A box has ``divisions``³ sub-volumes.
+    each of ``xi_group`` counting cells. A box is cut ``divisions`` ways along each axis.
     """
 
     perp_max: float = 10.0
@@ -70,7 +71,7 @@ def random_counts(
 
 
 def anisotropic(counts: NDArray, randoms: Array, group: tuple[int, int] = (1, 1)) -> Array:
-    """ξ of each sub-volume on a grid whose bins join ``group`` cells. Left-over cells are unused."""
+    """ξ of each sub-volume, in bins that join ``group`` cells. Left-over cells are unused."""
     n_perp, n_par = np.floor_divide(counts.shape[1:], group)
 
     def rebin(cells: NDArray) -> NDArray:
@@ -89,6 +90,21 @@ def projected(xi: Array, perp_edges: Array, par_edges: Array, *, sphere: bool) -
     reach = np.sqrt(par_edges[-1] ** 2 - sphere * centres(perp_edges) ** 2)
     lengths = np.diff(np.minimum(par_edges, reach[:, None]))
     return 2 * (xi * lengths).sum(axis=-1)
+
+
+def sample_covariance(samples: ArrayLike, kind: str = "independent") -> Array:
+    """The covariance of a measurement, from ``(n_realisations, n_bins)`` values.
+
+    ``kind`` is ``'independent'`` for mocks or sub-volumes, whose scatter is the error of one of
+    them; ``'bootstrap'`` for resampled estimates; or ``'jackknife'`` for leave-one-out estimates,
+    whose scatter is smaller than the error by a factor of about √n.
+    """
+    if kind not in KINDS:
+        raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
+    table = as_samples(samples)
+    count = len(table)
+    centred = table - table.mean(axis=0)
+    return centred.T @ centred * ((count - 1) / count if kind == "jackknife" else 1 / (count - 1))
 
 
 def centres(edges: Array) -> Array:

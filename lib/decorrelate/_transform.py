@@ -36,7 +36,7 @@ class Transform:
     covariance
         The covariance of the transformed vector, ``matrix @ cov @ matrix.T``.
     scale
-        The prewhitening vector, which the transform leaves unchanged.
+        The prewhitening vector. The transform leaves it unchanged, unless `fit` was given data.
     selected
         A mask of the input's bins that the transform uses.
     normalised

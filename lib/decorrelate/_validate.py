@@ -10,7 +10,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 
 MAX_BINS = 10_000
 
@@ -86,6 +86,14 @@ def as_vector(values: ArrayLike, n_bins: int, name: str) -> Array:
         raise ValueError(f"{name} has {vector.size} values, but there are {n_bins} bins")
     check_finite(vector, name)
     return vector
+
+
+def selected_vector(values: ArrayLike, selected: NDArray[np.bool_], name: str) -> Array:
+    """The selected values of a vector over all bins. The others may be anything."""
+    vector = real_array(values, name).ravel()
+    if vector.size == selected.size:
+        vector = np.where(selected, vector, 1.0)
+    return as_vector(vector, selected.size, name)[selected]
 
 
 def as_samples(values: ArrayLike, at_least: int = 2) -> Array:

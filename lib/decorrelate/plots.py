@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
-from ._diagnostics import correlation as _correlation
-from ._style import DIVERGING as _DIVERGING
+from . import _diagnostics, _style, _validate
+from ._transform import Transform
 
-__all__ = ["correlation", "matrix"]
+__all__ = ["correlation", "curve", "matrix", "summary", "windows"]
 
 
 def matrix(
@@ -35,7 +36,7 @@ def matrix(
     ax.set(xlabel=label, ylabel=label)
     return ax.imshow(
         shown,
-        cmap=_DIVERGING,
+        cmap=_style.DIVERGING,
         vmin=-limit,
         vmax=limit,
         origin="lower",
@@ -53,4 +54,124 @@ def correlation(
     label: str = "bin",
 ) -> AxesImage:
     """Draw the off-diagonal correlations of a covariance. The options are those of `matrix`."""
-    return matrix(_correlation(cov), ax=ax, limit=limit, extent=extent, label=label)
+    return matrix(_diagnostics.correlation(cov), ax=ax, limit=limit, extent=extent, label=label)
+
+
+def curve(
+    transform: Transform,
+    data: ArrayLike,
+    cov: ArrayLike,
+    *,
+    x: ArrayLike | None = None,
+    power: float = 0,
+    block: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one block of a measurement, before and after, each with its own error bars.
+
+    ``data``, ``cov`` and the separations ``x`` cover all of the input's bins. Values and error
+    bars are both multiplied by ``x`` to the ``power``.
+    """
+    ax = ax or plt.gca()
+    if not 0 <= block < len(transform.blocks):
+        raise ValueError(f"block must be from 0 to {len(transform.blocks) - 1}, not {block}")
+    where, before = (
+        _separations(transform, x),
+        _validate.selected_vector(data, transform.selected, "the data vector"),
+    )
+    sigma = np.sqrt(
+        _validate.selected_vector(
+            np.diag(_validate.as_square(cov)), transform.selected, "the covariance"
+        )
+    )
+    part = np.repeat(np.arange(len(transform.blocks)), transform.blocks) == block
+    where = where[part]
+    weight = where**power
+    nudge = 0.08 * np.gradient(where)
+    for values, errors, at, marker, color, label in (
+        (before, sigma, where - nudge, "s", _style.ORANGE, "original"),
+        (
+            transform.apply(before),
+            transform.errors,
+            where + nudge,
+            "o",
+            _style.BLUE,
+            "decorrelated",
+        ),
+    ):
+        shown = weight * values[part], weight * errors[part]
+        ax.errorbar(at, *shown, fmt=marker, color=color, label=label, ms=3.5, elinewidth=1)
+    if where.min() > 0 and np.ptp(np.diff(np.log(where))) < 0.2 * np.ptp(np.log(where)) / len(
+        where
+    ):
+        ax.set_xscale("log")
+    ax.legend()
+    return ax
+
+
+def windows(
+    transform: Transform,
+    bins: Sequence[int] | None = None,
+    *,
+    x: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the weights that make up some transformed bins, relative to each bin's own weight."""
+    ax = ax or plt.gca()
+    where, rows = _separations(transform, x), transform.windows
+    for index in np.linspace(0, len(rows) - 1, 6).astype(int)[1:-1] if bins is None else bins:
+        ax.plot(where, rows[index] / rows[index, index], marker=".")
+    ax.set(xlabel="bin" if x is None else "separation", ylabel="weight")
+    return ax
+
+
+def summary(
+    transform: Transform,
+    cov: ArrayLike,
+    data: ArrayLike | None = None,
+    *,
+    x: ArrayLike | None = None,
+    xlabel: str = "separation",
+) -> Figure:
+    """A new figure: the correlations before and after and, given data, the curve of each block."""
+    selected = transform.selected
+    before = _validate.as_square(cov)[np.ix_(selected, selected)]
+    n_curves = 0 if data is None else len(transform.blocks)
+    with plt.style.context(_style.STYLE):
+        fig = plt.figure(figsize=(6.8, 3.1 + 2.3 * n_curves))
+        grid = fig.add_gridspec(1 + n_curves, 2, height_ratios=[1.25] + [1] * n_curves)
+        top = [fig.add_subplot(grid[0, column]) for column in range(2)]
+        for ax, values, title in zip(
+            top, (before, transform.covariance), ("before", "after"), strict=True
+        ):
+            image = correlation(values, ax=ax)
+            ax.set_title(
+                f"{title}: residual {_diagnostics.mean_residual(values, transform.shape):.3f}"
+            )
+        fig.colorbar(image, ax=top, label="correlation", shrink=0.85)
+        for block in range(n_curves):
+            part = np.repeat(np.arange(n_curves), transform.blocks) == block
+            power = (
+                0
+                if x is None
+                else _flattening(_separations(transform, x)[part], np.diag(before)[part])
+            )
+            ax = fig.add_subplot(grid[1 + block, :])
+            curve(transform, data, cov, x=x, power=power, block=block, ax=ax)  # type: ignore[arg-type]
+            factor = ("", "separation × ", "separation² × ")[power]
+            ax.set(xlabel="bin" if x is None else xlabel, ylabel=f"{factor}value")
+            ax.set_title(f"block {block}" if n_curves > 1 else "")
+    return fig
+
+
+def _flattening(x: _validate.Array, variance: _validate.Array) -> int:
+    """The power of x, from 0 to 2, that best evens out the error bars."""
+    if x.min() <= 0:
+        return 0
+    return int(np.argmin([np.std(np.log(variance * x ** (2 * power))) for power in range(3)]))
+
+
+def _separations(transform: Transform, x: ArrayLike | None) -> _validate.Array:
+    return _validate.selected_vector(
+        np.arange(transform.selected.size) if x is None else x, transform.selected, "x"
+    )

@@ -5,6 +5,7 @@ so that dropping the short waves gives the same field on a coarser mesh.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numba import njit
@@ -18,7 +19,7 @@ from ._theory import Theory, interpolate
 Modes = NDArray[np.complex64]
 Mesh = NDArray[np.float32]
 
-_scramble = njit(scramble)
+_scramble: Callable = njit(scramble)
 _N_PHASES = 4096  # tabulated, because sines would cost as much as a Fourier transform
 
 

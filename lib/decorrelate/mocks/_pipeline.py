@@ -1,7 +1,6 @@
-"""Haloes to galaxies to counts, box by box, cached and optionally in parallel."""
+"""Running many boxes: cached, resumable, and in parallel on any executor."""
 
 import dataclasses
-import importlib.metadata
 import multiprocessing
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
@@ -13,22 +12,11 @@ import numpy as np
 
 from .. import _statistics
 from .._files import PathLike
-from .._pairs import count_members, count_pairs
 from .._validate import Array, require
-from . import _checks, _nbody
-from ._cache import Arrays, Entry, code_stamp, default_folder, digest
-from ._galaxies import populate
-from ._haloes import Haloes
+from . import _nbody
+from ._box import Job, compute
+from ._cache import Arrays, default_folder
 from ._suite import Suite
-
-# The modules whose code decides each result.
-_HALO_CODE = [
-    f"mocks/_{name}" for name in ("random", "theory", "field", "peaks", "haloes", "nbody")
-]
-_CODE = {
-    "counts": [*_HALO_CODE, "mocks/_galaxies", "mocks/_pipeline", "_pairs", "_statistics"],
-    "checks": [*_HALO_CODE, "mocks/_galaxies", "mocks/_pipeline", "mocks/_checks"],
-}
 
 
 class Measurements(NamedTuple):
@@ -37,33 +25,6 @@ class Measurements(NamedTuple):
     w: Array
     xi: Array
     box: np.ndarray
-
-
-class Job(NamedTuple):
-    """The ``'counts'`` or the ``'checks'`` of one box."""
-
-    kind: str
-    suite: Suite
-    box: int
-
-    def halo_entry(self, folder: Path) -> Entry:
-        """Where the haloes are kept. It does not depend on the HOD or the bins."""
-        suite = self.suite
-        if suite.haloes:
-            name, version = digest(suite.haloes[self.box]), _nbody.signature(suite.haloes[self.box])
-        else:
-            require("colossus", "mocks")
-            name = digest(int(suite.grid), int(suite.seed + self.box))
-            version = importlib.metadata.version("colossus")
-        name = digest(name, float(suite.boxsize), float(suite.min_mass), suite.cosmology)
-        return Entry(folder / f"haloes-{name}.npz", digest(code_stamp(*_HALO_CODE), version))
-
-    def entry(self, folder: Path) -> Entry:
-        """Where this job's result is kept."""
-        haloes = self.halo_entry(folder)
-        name = digest(haloes.path.name, self.suite.hod, self.suite.bins)
-        stamp = digest(haloes.stamp, code_stamp(*_CODE[self.kind]))
-        return Entry(folder / f"{self.kind}-{name}.npz", stamp)
 
 
 def run(
@@ -91,18 +52,25 @@ def run(
     progress
         Show a bar with the time remaining.
     """
-    suite = suite or Suite()
-    bins = suite.bins
-    edges = bins.perp_edges, bins.par_edges
-    w, xi = [], []
-    for box in results(jobs("counts", suite), executor, cache, progress):
-        randoms = _statistics.random_counts(box["members"], suite.boxsize, *edges, density)
+    wanted = jobs("counts", suite or Suite())
+    folder = Path(cache).absolute() if cache else default_folder()
+    prepare(wanted, executor, folder, progress)
+    return measurements(wanted, folder, density)
+
+
+def measurements(wanted: list[Job], folder: Path, density: str = "own") -> Measurements:
+    """The statistics of prepared jobs. Only one box's counts are in memory at a time."""
+    w, xi, index = [], [], []
+    for job in wanted:
+        box, bins = result(job, folder), job.suite.bins
+        edges = bins.perp_edges, bins.par_edges
+        randoms = _statistics.random_counts(box["members"], job.suite.boxsize, *edges, density)
         fine = _statistics.anisotropic(box["counts"], randoms)
         w.append(_statistics.projected(fine, *edges, sphere=True))
         coarse = _statistics.anisotropic(box["counts"], randoms, bins.xi_group)
         xi.append(coarse[:, : bins.xi_shape[0], : bins.xi_shape[1]].reshape(len(coarse), -1))
-    index = np.repeat(np.arange(suite.n_boxes), bins.divisions**3)
-    return Measurements(np.concatenate(w), np.concatenate(xi), index)
+        index.append(np.full(len(coarse), job.box))
+    return Measurements(*map(np.concatenate, (w, xi, index)))
 
 
 def jobs(kind: str, *suites: Suite) -> list[Job]:
@@ -110,18 +78,9 @@ def jobs(kind: str, *suites: Suite) -> list[Job]:
     return [Job(kind, suite, box) for suite in suites for box in range(suite.n_boxes)]
 
 
-def results(
-    wanted: list[Job],
-    executor: Executor | None = None,
-    cache: PathLike | None = None,
-    progress: bool = False,
-) -> Iterator[Arrays]:
-    """The result of each job in turn, so that only one is in memory."""
-    folder = Path(cache).absolute() if cache else default_folder()
-    prepare(wanted, executor, folder, progress)
-    for job in wanted:
-        # Computed again only if the file was lost a moment ago.
-        yield job.entry(folder).read() or _compute([job], folder, None)[0][1]
+def result(job: Job, folder: Path) -> Arrays:
+    """A prepared job's arrays, computed again if the file has since been lost."""
+    return job.entry(folder).read() or compute([job], folder, None)[0][1]
 
 
 def prepare(
@@ -162,9 +121,9 @@ def _execute(
     tasks: list[list[Job]], executor: Executor | None, folder: Path
 ) -> Iterator[list[tuple[Job, Arrays]]]:
     if executor is None:
-        yield from (_compute(task, folder, None) for task in tasks)
+        yield from (compute(task, folder, None) for task in tasks)
         return
-    pending = {executor.submit(_compute, task, folder, 1) for task in tasks}
+    pending = {executor.submit(compute, task, folder, 1) for task in tasks}
     try:
         for future in as_completed(pending):
             pending.discard(future)
@@ -177,43 +136,6 @@ def _execute(
     finally:
         for future in pending:
             future.cancel()
-
-
-def _compute(task: list[Job], folder: Path, threads: int | None) -> list[tuple[Job, Arrays]]:
-    haloes = load_haloes(task[0], folder)
-    done = []
-    for job in task:
-        suite, bins = job.suite, job.suite.bins
-        galaxies = populate(haloes, suite.hod)
-        if job.kind == "checks":
-            arrays = _checks.census(haloes, galaxies, suite)
-            if not suite.haloes:
-                arrays |= _checks.linear_response(haloes, suite, suite.seed + job.box)
-        else:
-            box = galaxies.redshift_space(suite.cosmology.kms_per_mpc), suite.boxsize
-            edges = bins.perp_edges, bins.par_edges
-            arrays = {
-                "counts": count_pairs(*box, *edges, bins.divisions, threads=threads),
-                "members": count_members(*box, bins.divisions),
-            }
-        done.append((job, arrays))
-    return done
-
-
-def load_haloes(job: Job, folder: Path) -> Haloes:
-    """A box's haloes: from the cache, or else read or simulated, and stored."""
-    entry = job.halo_entry(folder)
-    if arrays := entry.read():
-        return Haloes(**arrays)
-    if job.suite.haloes:
-        haloes = _nbody.read(job.suite.haloes[job.box], job.suite)
-    else:
-        require("numba", "mocks")
-        from ._peaks import simulate
-
-        haloes = simulate(job.suite, job.suite.seed + job.box)
-    entry.write(haloes._asdict())
-    return haloes
 
 
 def suite_from_haloes(paths: Iterable[PathLike], **options: object) -> Suite:

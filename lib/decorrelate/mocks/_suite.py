@@ -12,7 +12,7 @@ from ._theory import Cosmology
 class Suite:
     """A set of periodic boxes, their galaxies, and how they are measured.
 
-    Box i is simulated from ``seed + i`` on a mesh of ``grid``³ cells. If ``haloes`` names
+    Box i is simulated from ``seed + i`` on a mesh ``grid`` cells wide. If ``haloes`` names
     catalogues, one per box, they are read instead, and bring their own box size and cosmology.
     """
 

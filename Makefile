@@ -1,0 +1,42 @@
+# SCALE=quick       a labelled preview from four boxes
+# HALOES='pattern'  N-body catalogues in place of simulated haloes, one match per box
+# RUN='--jobs 8'    more options for `decorrelate reproduce`
+PYTHON ?= python3
+SCALE := $(DECORRELATE_SCALE)
+HALOES := $(DECORRELATE_HALOES)
+BIN := .venv/bin
+
+export DECORRELATE_SCALE = $(SCALE)
+# Chapters run in notebooks/, so a relative pattern is anchored here.
+export DECORRELATE_HALOES = $(if $(filter-out /% ~%,$(firstword $(HALOES))),$(CURDIR)/)$(HALOES)
+# The reference notebooks hold the numbers of the default suite.
+DEFAULT := DECORRELATE_SCALE= DECORRELATE_HALOES=
+
+.PHONY: book test setup lint references bench clean
+
+book: setup
+	$(BIN)/decorrelate reproduce --book $(RUN)
+	$(BIN)/jupyter-book build . --all -W --keep-going
+
+test: setup
+	$(DEFAULT) $(BIN)/decorrelate reproduce --book $(RUN) > /dev/null
+	$(DEFAULT) $(BIN)/pytest --nbval --nbval-current-env
+
+setup:
+	@PYTHON='$(PYTHON)' bash .ci/setup
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+references: setup
+	$(DEFAULT) $(BIN)/decorrelate reproduce --book $(RUN) > /dev/null
+	$(DEFAULT) $(BIN)/python tests/references.py
+
+bench: setup
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[bench]'
+	$(DEFAULT) $(BIN)/python tests/benchmarks/speed.py
+
+clean:
+	rm -rf _build .cache

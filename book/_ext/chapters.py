@@ -1,0 +1,56 @@
+"""The book's Sphinx extension: parallel chapters, notebook downloads, a preview banner, --help."""
+
+import html
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from docutils.parsers.rst import Directive
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+
+from decorrelate._book.study import Study
+from decorrelate._pairs import processors
+
+# Slowest first. Sphinx cuts the list of pages into equal runs, so these are dealt out in turn.
+_SLOW = ("precision", "bias", "kernels", "theory", "anisotropic", "index", "your-data", "limits")
+
+
+class _CommandHelp(Directive):
+    required_arguments = 1
+
+    def run(self) -> list[nodes.Node]:
+        command = [sys.executable, "-m", "decorrelate", self.arguments[0], "--help"]
+        text = subprocess.check_output(command, text=True, env=os.environ | {"COLUMNS": "80"})
+        return [nodes.literal_block(text, text, language="text")]
+
+
+def _deal(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
+    slow = [f"notebooks/{name}" for name in _SLOW]
+    pages.sort(key=lambda page: (slow.index(page) if page in slow else len(slow), page))
+    pages[:] = [page for first in range(app.parallel) for page in pages[first :: app.parallel]]
+
+
+def _add_to_page(app: Sphinx, page: str, template: str, context: dict, doctree: Any) -> None:
+    output = Path(app.outdir)
+    executed = output.parent / "jupyter_execute" / f"{page}.ipynb"
+    if page.startswith("notebooks/") and executed.exists():
+        copy = output / "_sources" / f"{page}.ipynb"
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(executed, copy)
+        context["ipynb_source"] = f"{page}.ipynb"
+    if (label := Study().label).startswith("Preview"):
+        context["theme_announcement"] = html.escape(label)
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.parallel = min(processors(), 4)
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the chapters' kernels
+    app.add_directive("command-help", _CommandHelp)
+    app.connect("env-before-read-docs", _deal)
+    app.connect("html-page-context", _add_to_page, priority=400)  # before the theme's buttons
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -1,0 +1,35 @@
+# conda env create -f environment.yml. A test keeps this in step with pyproject.toml.
+name: decorrelate
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11,<3.14
+  - astropy>=6
+  - distributed>=2024.1
+  - h5py>=3.10
+  - jupyter-book>=1.0.4,<2
+  - jupytext>=1.16
+  - matplotlib>=3.8
+  - mypy>=1.10
+  - nbval>=0.11
+  - numba>=0.60
+  - numpy>=1.26
+  - psutil>=5.9
+  - pytest>=8
+  - pyyaml>=6
+  - ruff>=0.6
+  - scikit-learn>=1.4
+  - scipy>=1.12
+  - sympy>=1.12
+  - tqdm>=4.66
+  # To compile Corrfunc.
+  - c-compiler
+  - gsl
+  - make
+  - pip
+  - pip:
+      - colossus>=1.3
+      - Corrfunc>=2.5.3,<3
+      - playwright>=1.45
+      - sphinx-mathjax-offline>=0.0.2
+      - -e .

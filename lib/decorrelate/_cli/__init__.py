@@ -1,0 +1,48 @@
+"""The ``decorrelate`` command."""
+
+import argparse
+import importlib.metadata
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .._validate import MissingExtra
+from . import fit, measure, reproduce
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand. Bad input gives one line on stderr, and the exit status 1."""
+    parser = argparse.ArgumentParser(
+        prog="decorrelate", description="Decorrelate the errors of a galaxy correlation function."
+    )
+    parser.add_argument(
+        "--version", action="version", version=importlib.metadata.version("decorrelate")
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in {"fit": fit, "measure": measure, "reproduce": reproduce}.items():
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    options = parser.parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            options.run(options)
+        except (ValueError, OSError, MissingExtra) as error:
+            _say("error", error)
+            return 1
+        except MemoryError:
+            _say("error", "out of memory; use fewer bins, or fewer jobs")
+            return 1
+        except KeyboardInterrupt:
+            return 130
+    return 0
+
+
+def _say(kind: str, message: object) -> None:
+    # Messages quote users' files, which must not be able to send control codes to the terminal.
+    text = "".join(c if c.isprintable() else " " for c in str(message))
+    print(f"decorrelate: {kind}: {text}", file=sys.stderr)

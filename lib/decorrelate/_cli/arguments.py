@@ -1,0 +1,79 @@
+"""Option values, and checks on where output goes."""
+
+import argparse
+import functools
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from .._validate import MAX_BINS, Array
+
+T = TypeVar("T")
+
+
+def _written_as(example: str) -> Callable[[Callable[[str], T]], Callable[[str], T]]:
+    def decorate(parse: Callable[[str], T]) -> Callable[[str], T]:
+        @functools.wraps(parse)
+        def checked(text: str) -> T:
+            try:
+                return parse(text)
+            except ValueError:
+                raise argparse.ArgumentTypeError(f"expected {example}, not {text!r}") from None
+
+        return checked
+
+    return decorate
+
+
+@_written_as("a positive whole number")
+def count(text: str) -> int:
+    if (value := int(text)) < 1:
+        raise ValueError
+    return value
+
+
+@_written_as("two positive whole numbers, such as 15x9")
+def grid(text: str) -> tuple[int, int]:
+    rows, columns = map(int, text.lower().replace("×", "x").replace(",", "x").split("x"))
+    if min(rows, columns) < 1:
+        raise ValueError
+    return rows, columns
+
+
+@_written_as("a number of equal blocks, or their lengths, such as 3 or 12,12,10")
+def blocks(text: str) -> int | tuple[int, ...]:
+    return tuple(map(int, text.split(","))) if "," in text else int(text)
+
+
+@_written_as("START:STOP, counted from 0 without STOP, such as 2:20 or 2:20,4:")
+def ranges(text: str) -> slice | list[slice]:
+    found = []
+    for part in text.split(","):
+        start, stop = (int(end) if end else None for end in part.split(":"))
+        found.append(slice(start, stop))
+    return found if len(found) > 1 else found[0]
+
+
+@_written_as("LOW:HIGH:N, LOW:HIGH:N:log or a list of edges, such as 0.1:30:12:log or 0,1,2,5")
+def edges(text: str) -> Array:
+    if ":" not in text:
+        return np.array(text.split(","), dtype=float)
+    low, high, number = text.removesuffix(":log").split(":")
+    if int(number) > MAX_BINS:
+        raise ValueError
+    space = np.geomspace if text.endswith(":log") else np.linspace
+    return space(float(low), float(high), int(number) + 1)
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def protect(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse to write over an input or a folder."""
+    sources = [path for path in inputs if path.exists()]
+    for output in outputs:
+        if output.is_dir() or (output.exists() and any(map(output.samefile, sources))):
+            raise ValueError(f"{output} is an input or a folder; choose another --out")

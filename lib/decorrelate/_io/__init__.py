@@ -1,0 +1,1 @@
+"""Reading users' files. Formats are told by their content, never by their names."""

@@ -1,0 +1,205 @@
+"""A covariance matrix from any of the layouts in which people publish one."""
+
+import math
+import warnings
+
+import numpy as np
+
+from .._files import PathLike
+from .._validate import MAX_BINS, Array, check_size
+from .source import Item, open_source
+
+LAYOUTS = ("square", "lower", "upper", "indexed")
+
+
+def read_covariance(
+    path: PathLike, *, key: str | None = None, layout: str | None = None, decimal: str | None = None
+) -> Array:
+    """Read a covariance from text, CSV, npy, npz, FITS, ECSV or HDF5, gzipped or not.
+
+    The matrix is returned as stored; `fit` checks that it is a valid covariance. A file that can
+    be read in more than one way is refused, with the name of the option that settles it.
+
+    Parameters
+    ----------
+    path
+        The file. Its content decides the format, not its name.
+    key
+        The array, dataset, extension or column to read, if the file holds several.
+    layout
+        ``'square'``; a ``'lower'`` or ``'upper'`` triangle, row by row; or ``'indexed'`` for
+        rows of ``i j value`` or ``i j s_i s_j value``.
+    decimal
+        ``'.'`` or ``','``.
+    """
+    if layout not in (None, *LAYOUTS):
+        raise ValueError(f"layout must be one of {', '.join(LAYOUTS)}, not {layout!r}")
+    with open_source(path, decimal) as source:
+        item = source.choose(
+            key,
+            r"co|cov(ar|ariance)?_?(mat|matrix)?",
+            lambda item: len(item.shape) == 2 and item.shape[0] == item.shape[1],
+            lambda item: len(item.shape) == 2,
+        )
+        return _matrix(item, layout)
+
+
+def _matrix(item: Item, layout: str | None) -> Array:
+    shape = item.shape
+    if len(shape) == 4 and shape[:2] == shape[2:]:  # the covariance of a grid, not flattened
+        shape = (math.prod(shape[:2]),) * 2
+    if len(shape) > 2 and shape[0] == 1:  # a matrix in one cell of a table
+        shape = shape[1:]
+    if len(shape) > 2:
+        raise ValueError(
+            f"an array of shape {shape} is not a covariance; if it holds realisations, "
+            "give --samples independent, jackknife or bootstrap"
+        )
+    if len(shape) == 1 or shape[1] not in (3, 5) or shape[0] > MAX_BINS**2:
+        check_size(math.isqrt(math.prod(shape)))
+    values = item.load().reshape(shape)
+    if values.size < 3:
+        raise ValueError("there are too few numbers for a covariance of two bins")
+    lengths = item.lengths
+    if lengths is not None:
+        values, lengths = _without_size(values, lengths)
+    elif values.shape[1:] == (1,) and _symmetric(_as_square(values[1:])):
+        values, lengths = _without_size(values.ravel(), np.ones(len(values), dtype=int))
+    if values.ndim == 2 and min(values.shape) > 1:
+        return _from_table(values, layout)
+    return _from_stream(values.ravel(), lengths, layout)
+
+
+def _without_size(values: Array, lengths: np.ndarray) -> tuple[Array, np.ndarray | None]:
+    """Drop a first line that gives the number of bins."""
+    first, rest, others = values[: lengths[0]], values[lengths[0] :], lengths[1:]
+    regular = (others == others[0]).all()
+    n = first[0]
+    counts = np.array([n * n, n * (n + 1) / 2])
+    holds = rest.size in counts or (regular and others[0] in (3, 5) and len(others) in counts)
+    if len(first) <= 2 and (first == n).all() and n > 1 and n % 1 == 0 and holds:
+        return (rest.reshape(len(others), -1), None) if regular else (rest, others)
+    return values, lengths
+
+
+def _from_table(table: Array, layout: str | None) -> Array:
+    rows, columns = table.shape
+    if layout == "indexed" or (layout is None and _has_indices(table) and not _symmetric(table)):
+        return _from_indices(table)
+    if columns == rows + 1 and _rising(table[:, 0]) and _symmetric(table[:, 1:]):
+        return table[:, 1:]
+    if rows == columns + 1 and _rising(table[0]) and _symmetric(table[1:]):
+        return table[1:]
+    if rows == columns:
+        return _from_square(table, layout)
+    if layout is None and not _symmetric(_as_square(table.ravel())):
+        raise ValueError(
+            f"a table of {rows} rows and {columns} columns is not a covariance in any known "
+            "layout. If its rows are realisations, give --samples independent, jackknife or "
+            "bootstrap; if it is a triangle wrapped over lines, give --layout lower or upper"
+        )
+    return _from_stream(table.ravel(), None, layout)
+
+
+def _from_square(table: Array, layout: str | None) -> Array:
+    corner_is_empty = not table[0, 0] > 0
+    if corner_is_empty and _rising(table[0, 1:]) and np.array_equal(table[0, 1:], table[1:, 0]):
+        table = table[1:, 1:]
+    if layout is None and len(table) > 2:
+        halves = table[np.tril_indices(len(table), -1)], table[np.triu_indices(len(table), 1)]
+        lower, upper = (half.any() and not np.isnan(half).all() for half in halves)
+        if lower != upper:
+            layout = "lower" if lower else "upper"
+            warnings.warn(
+                f"only the {layout} triangle is filled, so it is mirrored; "
+                f"confirm that it is a covariance, and not a factor, with --layout {layout}",
+                stacklevel=5,
+            )
+    if layout in ("lower", "upper"):
+        return _mirrored(table[_triangle(len(table), layout)], len(table), layout)
+    return table
+
+
+def _from_stream(values: Array, lengths: np.ndarray | None, layout: str | None) -> Array:
+    side = (math.isqrt(8 * values.size + 1) - 1) // 2
+    triangular = side * (side + 1) // 2 == values.size
+    if layout is None and lengths is not None:
+        if np.array_equal(lengths, np.arange(1, side + 1)):
+            layout = "lower"
+        elif np.array_equal(lengths, np.arange(side, 0, -1)):
+            layout = "upper"
+    square = _as_square(values)
+    if square is not None and (
+        layout == "square" or (layout is None and (not triangular or _symmetric(square)))
+    ):
+        return square
+    if triangular and layout in ("lower", "upper"):
+        return _mirrored(values, side, layout)
+    if triangular and layout is None:
+        readings = [_mirrored(values, side, half) for half in ("lower", "upper")]
+        valid = [m for m in readings if np.isfinite(m).all() and np.linalg.eigvalsh(m)[0] > 0]
+        if len(valid) == 1 or (valid and np.array_equal(valid[0], valid[1])):
+            return valid[0]
+        raise ValueError(
+            f"these {values.size} numbers could be the lower or the upper triangle of "
+            f"{side} bins; say which with --layout (layout= in Python)"
+        )
+    wanted = "a square matrix or a triangle" if layout is None else f"the layout {layout!r}"
+    raise ValueError(
+        f"{values.size} numbers do not make {wanted}; check that no line or value is missing"
+    )
+
+
+def _has_indices(table: Array) -> bool:
+    if table.shape[1] not in (3, 5) or not np.isfinite(index := table[:, :2]).all():
+        return False
+    return bool((index % 1 == 0).all() and index.min() >= 0 and (index[:, 0] == index[:, 1]).any())
+
+
+def _from_indices(table: Array) -> Array:
+    if not _has_indices(table):
+        raise ValueError("indexed rows must be 'i j value' or 'i j s_i s_j value', i and j whole")
+    first = int(table[:, :2].min())
+    if first > 1:
+        raise ValueError(f"the indices start at {first}, but must start at 0 or 1")
+    n = int(table[:, :2].max()) + 1 - first
+    check_size(n)
+    i, j = table[:, :2].T.astype(int) - first
+    matrix, given = np.zeros((n, n)), np.zeros((n, n), dtype=bool)
+    matrix[i, j], given[i, j] = table[:, -1], True
+    if given.sum() < len(table):
+        raise ValueError("an index pair is repeated; number the bins of stacked blocks straight on")
+    if len(missing := np.argwhere(~(given | given.T)) + first):
+        raise ValueError(
+            f"there is no row for the entry {tuple(missing[0].tolist())} of {n} bins; "
+            "check that the file is whole, and list zeros too"
+        )
+    return np.where(given, matrix, matrix.T)
+
+
+def _triangle(n: int, half: str) -> tuple[np.ndarray, ...]:
+    return np.tril_indices(n) if half == "lower" else np.triu_indices(n)
+
+
+def _mirrored(values: Array, n: int, half: str) -> Array:
+    matrix = np.empty((n, n))
+    matrix[_triangle(n, half)] = matrix.T[_triangle(n, half)] = values
+    return matrix
+
+
+def _as_square(values: Array) -> Array | None:
+    side = math.isqrt(values.size)
+    return values.reshape(side, side) if side * side == values.size else None
+
+
+def _symmetric(table: Array | None) -> bool:
+    """Symmetric to the precision of print, apart from NaN."""
+    if table is None or table.shape[0] != table.shape[1]:
+        return False
+    sigma = np.sqrt(np.abs(np.diag(table)))
+    with np.errstate(invalid="ignore"):
+        return not (np.abs(table - table.T) > 1e-2 * np.outer(sigma, sigma)).any()
+
+
+def _rising(labels: Array) -> bool:
+    return len(labels) > 1 and bool((np.diff(labels) > 0).all())

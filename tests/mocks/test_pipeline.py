@@ -1,0 +1,133 @@
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_equal
+
+from decorrelate import mocks
+from decorrelate.mocks import _box, _peaks, _pipeline
+from helpers import small_suite
+
+SUITE = small_suite(n_boxes=6)
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    return mocks.run(SUITE, cache=tmp_path_factory.mktemp("serial"))
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Records each simulation and each count."""
+    done = []
+
+    def record(module, name):
+        original = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, **k: done.append(name) or original(*a, **k))
+
+    record(_peaks, "simulate")
+    record(_box, "count_pairs")
+    return done
+
+
+def test_shapes_and_distinct_boxes(serial):
+    assert (serial.w.shape, serial.xi.shape) == ((48, 30), (48, 135))
+    assert_equal(serial.box, np.repeat(range(6), 8))
+    assert len(np.unique(serial.w[:, 0])) == 48
+
+
+def test_only_what_changed_is_recomputed(tmp_path, work, monkeypatch):
+    suite = small_suite(n_boxes=1)
+
+    def steps(suite):
+        work.clear()
+        mocks.run(suite, cache=tmp_path)
+        return work
+
+    assert steps(suite) == ["simulate", "count_pairs"]
+    assert steps(suite) == []
+    assert steps(replace(suite, hod=mocks.HOD(alpha=1.1))) == ["count_pairs"]
+    assert steps(replace(suite, bins=mocks.Bins(divisions=1))) == ["count_pairs"]
+    assert steps(replace(suite, cosmology=mocks.Cosmology(sigma8=0.85))) == [
+        "simulate",
+        "count_pairs",
+    ]
+    stamp = _box.code_stamp
+    monkeypatch.setattr(_box, "code_stamp", lambda *m: stamp(*m) + "edited" * ("_pairs" in m))
+    assert steps(suite) == ["count_pairs"]
+    monkeypatch.setattr(_box, "code_stamp", lambda *m: stamp(*m) + "edited")
+    assert steps(suite) == ["simulate", "count_pairs"]
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda b: b"", lambda b: b[:-99], lambda b: b[:999] + b"xx" + b[1001:]]
+)
+def test_damaged_entries_are_recomputed(tmp_path, work, serial, damage):
+    mocks.run(small_suite(n_boxes=1), cache=tmp_path)
+    for path in tmp_path.iterdir():
+        path.write_bytes(damage(path.read_bytes()))
+    assert_equal(mocks.run(small_suite(n_boxes=1), cache=tmp_path).w, serial.w[:8])
+    assert work.count("simulate") == 2
+
+
+def test_an_interrupted_run_resumes(tmp_path, work, serial, monkeypatch):
+    populate = _box.populate
+
+    def interrupt(*arguments):
+        if work.count("count_pairs") == 3:
+            raise KeyboardInterrupt
+        return populate(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(_box, "populate", interrupt)
+        mocks.run(SUITE, cache=tmp_path)
+    assert_equal(mocks.run(SUITE, cache=tmp_path), serial)
+    assert work.count("simulate") == work.count("count_pairs") == 6
+
+
+def test_two_runs_on_process_pools_share_a_cache(tmp_path, serial, work):
+    def run(_):
+        with _pipeline.workers(2) as executor:
+            return mocks.run(SUITE, executor=executor, cache=tmp_path)
+
+    with ThreadPoolExecutor(2) as threads:
+        for found in threads.map(run, range(2)):
+            assert_equal(found, serial)
+    mocks.run(replace(SUITE, hod=mocks.HOD(s=0.1)), cache=tmp_path)
+    assert "simulate" not in work
+    assert not [*tmp_path.glob(".*")]
+
+
+def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(tmp_path, serial, work):
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        pids, killed = client.run(os.getpid), []
+
+        def kill_a_busy_worker():
+            deadline = time.monotonic() + 60
+            while not killed and time.monotonic() < deadline:
+                busy = [worker for worker, tasks in client.processing().items() if tasks]
+                for worker in busy[:1]:
+                    os.kill(pids[worker], signal.SIGKILL)
+                    killed.append(worker)
+                time.sleep(0.01)
+
+        killer = threading.Thread(target=kill_a_busy_worker)
+        killer.start()
+        with _pipeline.workers(1, cluster.scheduler_address) as executor:
+            found = mocks.run(SUITE, executor=executor, cache=tmp_path)
+        killer.join()
+    assert killed
+    assert work == []  # none of it ran here
+    assert_equal(found, serial)

@@ -1,0 +1,64 @@
+"""The reference notebooks that nbval checks. Running this file renews them."""
+
+import re
+import sys
+from pathlib import Path
+
+import jupytext
+import nbformat
+from nbclient import NotebookClient
+
+ROOT = Path(__file__).parents[1]
+CHAPTERS = sorted((ROOT / "notebooks").glob("*.py"))
+FOLDER = ROOT / "tests" / "reference"
+
+_TOKEN = re.compile(r"([-+−]?\d+(?:\.\d*)?%?)")
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def printed(outputs):
+    """All that a cell shows as plain text. Progress bars, on stderr, are not results."""
+    return "".join(
+        output["text"] if output.get("name") == "stdout" else output["data"]["text/plain"] + "\n"
+        for output in outputs
+        if output.get("name") == "stdout" or "text/plain" in output.get("data", {})
+    )
+
+
+def as_outputs(text):
+    return [nbformat.v4.new_output("stream", name="stdout", text=text)] if text else []
+
+
+def agree(found, expected):
+    """Equal, except in spacing, and by one unit in the last digit of a decimal or percentage."""
+    ours, theirs = _TOKEN.split(found), _TOKEN.split(expected)
+    if len(ours) != len(theirs):
+        return False
+    words = all(a.split() == b.split() for a, b in zip(ours[::2], theirs[::2], strict=True))
+    return words and all(map(_close, ours[1::2], theirs[1::2]))
+
+
+def _close(found, expected):
+    a, b = (text.replace("−", "-").rstrip("%") for text in (found, expected))
+    rounded = "." in expected or "%" in expected
+    return abs(float(a) - float(b)) <= rounded * 1.001 / 10 ** len(b.partition(".")[2])
+
+
+def renew(chapter):
+    notebook = jupytext.read(chapter)
+    notebook.cells = code_cells(notebook)
+    NotebookClient(notebook, timeout=3600, record_timing=False).execute()
+    for index, cell in enumerate(notebook.cells):
+        cell.outputs, cell.id = as_outputs(printed(cell.outputs)), f"cell-{index}"
+    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
+    nbformat.write(notebook, FOLDER / f"{chapter.stem}.ipynb")
+
+
+if __name__ == "__main__":
+    for chapter in CHAPTERS:
+        if chapter.stem in sys.argv[1:] or not sys.argv[1:]:
+            print(chapter.stem, flush=True)
+            renew(chapter)

@@ -1,0 +1,90 @@
+"""The paper's six transforms and the exact whiteners."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+
+import decorrelate as dc
+from helpers import PAPER_METHODS, markov, realistic
+
+
+def unit_diagonal(transform):
+    return transform.windows / np.diag(transform.windows)[:, None]
+
+
+@pytest.mark.parametrize(
+    ("shape", "counts"),
+    [
+        ((30,), [2, 3, 4, 2, 3, 6]),
+        ((15, 9), [6, 12, 13, 12, 24, 25]),
+        ((9, 2), [5, 8, 9, 10, 16, 17]),
+    ],
+)
+def test_parameter_counts(shape, counts):
+    cov = markov(np.prod(shape), 0.3)
+    assert [dc.fit(cov, method, shape).n_params for method in PAPER_METHODS] == counts
+
+
+@pytest.mark.parametrize("method", PAPER_METHODS[:3])
+def test_a_markov_chain_needs_one_weight_on_the_next_bin(method):
+    t = dc.fit(markov(20), method)
+    assert_allclose(unit_diagonal(t), np.eye(20) - 0.6 * np.eye(20, k=1), atol=1e-7)
+
+
+def test_a_separable_grid_needs_three_weights_and_does_not_wrap():
+    t = dc.fit(np.kron(markov(6, 0.5), markov(4, 0.3)), "cholesky2", (6, 4))
+    exact = np.kron(np.eye(6) - 0.5 * np.eye(6, k=1), np.eye(4) - 0.3 * np.eye(4, k=1))
+    assert_allclose(unit_diagonal(t), exact, atol=1e-12)
+    assert_allclose([t.parameters[k] for k in ("+1,+0", "+0,+1", "+1,+1")], [-0.5, -0.3, 0.15])
+
+
+def test_a_known_symmetric_root_is_recovered():
+    root = linalg.toeplitz([1, -0.2, -0.1, -0.05] + [0] * 16)
+    cov = np.linalg.inv(root @ root)
+    assert_allclose(unit_diagonal(dc.fit(cov, "fs3", scale=None)), root, atol=1e-10)
+    assert dc.fit(cov, "fs2", scale=None).parameters == pytest.approx({"+1": -0.2, "+2": -0.1})
+
+
+def test_the_quadratic_is_the_least_squares_parabola_in_the_bin_number():
+    links = -0.15 - 4e-4 * (np.arange(1.5, 30) - 12) ** 2
+    root = np.eye(30) + np.diag(links, 1) + np.diag(links, -1)
+    found = dc.fit(np.linalg.inv(root @ root), "fs3+eps", scale=None).parameters
+    assert_allclose([found[k] for k in "ABC"], [-0.15, -4e-4, 12], rtol=0.02)
+
+
+@pytest.mark.parametrize("factor", ["cholesky", "fs"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_pedestal_is_the_best_one_with_positive_row_sums(factor, seed):
+    corr = dc.correlation(realistic(30, seed))
+    t = dc.fit(corr, f"{factor}3+eps")
+    kernel = unit_diagonal(t)
+    outside = np.isclose(kernel, t.parameters["eps"], rtol=1e-10, atol=0)
+    assert outside.sum() == 900 - 30 - (29 + 28 + 27) * (2 if factor == "fs" else 1)
+
+    def cost(matrix):
+        return np.sum(dc.correlation(matrix @ corr @ matrix.T) ** 2)
+
+    trials = [np.where(outside, eps, kernel) for eps in np.linspace(-0.05, 0.02, 300)]
+    assert cost(kernel) <= min(cost(m) for m in trials if m.sum(axis=1).min() > 0.021) + 1e-9
+    assert t.normalised.all()
+
+
+def test_gauss_s_law_gives_a_derivative_that_cannot_be_normalised():
+    r = np.arange(1.0, 21)
+    with pytest.warns(UserWarning, match="sum to nearly zero"):
+        t = dc.fit(1 / np.maximum.outer(r, r), "cholesky2", scale=None)
+    assert_allclose(t.matrix, np.eye(20) - np.eye(20, k=1), atol=1e-10)
+    assert t.normalised.tolist() == [False] * 19 + [True]
+
+
+def test_the_exact_whiteners_match_scipy():
+    cov = realistic(12)
+    fisher = np.linalg.inv(dc.correlation(cov))
+    for method, root in (
+        ("exact-cholesky", linalg.cholesky(fisher)),
+        ("exact-fs", linalg.sqrtm(fisher)),
+    ):
+        t = dc.fit(cov, method)
+        assert_allclose(unit_diagonal(t), root / np.diag(root)[:, None], atol=1e-10)
+        assert dc.mean_residual(t.covariance) < 1e-12
