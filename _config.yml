@@ -16,10 +16,6 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
-html:
-  # Unused, and it would stop chapters from running in parallel.
-  use_multitoc_numbering: false
-
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
@@ -33,9 +29,9 @@ sphinx:
     include_patterns: ["book/**", "notebooks/*.py"]
     nb_custom_formats:
       .py: [jupytext.reads, {fmt: "py:percent"}]
-    use_multitoc_numbering: false
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
+    numfig: false  # captions carry the paper's figure numbers instead
     nb_merge_streams: true
     bibtex_reference_style: author_year
     autodoc_typehints: none

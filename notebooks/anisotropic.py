@@ -40,8 +40,12 @@ exact /= np.diag(exact)[:, None]
 
 # %% tags=["hide-input", "remove-output"]
 root = whitener(cov, "fs")
-page.figure("cholesky-xi", figures.matrices({"Cholesky factor": exact.T}, xi, bins, 0.2))
-page.figure("root-xi", figures.matrices({"Fisher square root": root}, xi, bins, 0.1))
+page.figure(
+    "cholesky-xi", figures.matrices({"Cholesky factor": exact.T}, xi, bins, 0.2)
+)
+page.figure(
+    "root-xi", figures.matrices({"Fisher square root": root}, xi, bins, 0.1)
+)
 
 # %% [markdown]
 # ```{glue:figure} cholesky-xi
@@ -87,19 +91,36 @@ def stencils(factor: str) -> plt.Figure:
     for row, method in zip(axes, (f"{factor}2", f"{factor}3"), strict=True):
         ours = xi.transforms[method].parameters
         theirs = {name: float(published[name]) for name in ours}
-        for ax, weights, source in zip(row, (ours, theirs), ("ours", "paper"), strict=True):
+        for ax, weights, source in zip(
+            row, (ours, theirs), ("ours", "paper"), strict=True
+        ):
             picture = np.zeros((7, 7))
             for name, weight in weights.items():
                 across, along = map(int, name.split(","))
                 picture[3 + along, 3 + across] = weight
                 color = "white" if weight < -0.095 else "black"
                 text = f"{1000 * weight:.0f}".replace("-", "−")
-                ax.text(across, along, text, ha="center", va="center", color=color, size=9.5)
+                ax.text(
+                    across,
+                    along,
+                    text,
+                    ha="center",
+                    va="center",
+                    color=color,
+                    size=9.5,
+                )
             ax.text(0, 0, "•", ha="center", va="center")
             extent = (-3.5, 3.5, -3.5, 3.5)
-            image = ax.imshow(picture, origin="lower", extent=extent, vmin=-0.16, vmax=0.16)
-            ax.set(title=f"{paper.METHODS[method]}, {source}", xticks=range(-3, 4))
-            ax.set(xlabel=r"step in $d_\perp$ [bins]", ylabel=r"step in $d_\parallel$ [bins]")
+            image = ax.imshow(
+                picture, origin="lower", extent=extent, vmin=-0.16, vmax=0.16
+            )
+            ax.set(
+                title=f"{paper.METHODS[method]}, {source}", xticks=range(-3, 4)
+            )
+            ax.set(
+                xlabel=r"step in $d_\perp$ [bins]",
+                ylabel=r"step in $d_\parallel$ [bins]",
+            )
             ax.label_outer()
     fig.colorbar(image, ax=axes, label="weight", shrink=0.6)
     return fig
@@ -107,10 +128,14 @@ def stencils(factor: str) -> plt.Figure:
 
 for factor, limit in (("cholesky", 0.2), ("fs", 0.1)):
     page.figure(f"stencils-{factor}", stencils(factor))
-    page.figure(f"variants-{factor}-xi", figures.variants(xi, bins, factor, (limit, 0.4)))
+    page.figure(
+        f"variants-{factor}-xi", figures.variants(xi, bins, factor, (limit, 0.4))
+    )
     ours = xi.transforms[f"{factor}3"].parameters
     published = paper.WEIGHTS["anisotropic"][f"{factor}3+eps"]
-    gap = max(abs(weight - float(published[name])) for name, weight in ours.items())
+    gap = max(
+        abs(weight - float(published[name])) for name, weight in ours.items()
+    )
     error = max(xi.weight(f"{factor}3", name).error for name in ours)
     page.quote(".3f", **{f"gap_{factor}": gap, f"error_{factor}": error})
     page.quote(".5f", **{f"eps_{factor}": xi.weight(f"{factor}3+eps", "eps")})
@@ -180,8 +205,12 @@ limits = np.abs(list(shown.values())).max(axis=(0, 2))
 for factor, panels in shown.items():
     fig, axes = plt.subplots(1, 2, figsize=(6.8, 4.2), sharey=True)
     labels = r"$\hat X_1 - \hat X_0$", "signal-to-noise"
-    for ax, values, label, limit in zip(axes, panels, labels, limits, strict=True):
-        mesh = ax.pcolormesh(perp, par, values.reshape(xi.shape).T, vmin=-limit, vmax=limit)
+    for ax, values, label, limit in zip(
+        axes, panels, labels, limits, strict=True
+    ):
+        mesh = ax.pcolormesh(
+            perp, par, values.reshape(xi.shape).T, vmin=-limit, vmax=limit
+        )
         fig.colorbar(mesh, ax=ax, location="top", label=label)
         ax.set(xlabel=figures.PERP, ylabel=figures.PAR)
         ax.label_outer()
@@ -220,6 +249,7 @@ page.table(*results.comparison(xi, tilt))
 # The noise floor is {glue:text}`floor`. As in the paper, the Cholesky kernels do as well as the roots with
 # half the parameters. The pedestal helps us more than it helped the paper, and is larger:
 # {glue:text}`eps_cholesky` and {glue:text}`eps_fs`, against the paper's {glue:text}`paper_eps_cholesky` and {glue:text}`paper_eps_fs`.
+# As in Table 1, the two $\chi^2$ columns are for [different perturbations](chi2.py).
 #
 # ## Exercise
 #

@@ -26,8 +26,8 @@
 #
 # The caption of the paper's last figure gives $s = 0.2$, so that is our first. The paper's true
 # $\chi^2$ is far smaller for $w$ than for $\xi$, which suggests that its other parameters were
-# refitted to hide the change from $w$. Our second does the same, and is measured in boxes that gave
-# no part of the refit. The other five raise one HOD parameter each. Each $\delta$ is the mean over a
+# refitted to hide the change from $w$. Our second does the same, and is measured in boxes that took
+# no part in the refit. The other five raise one HOD parameter each. Each $\delta$ is the mean over a
 # few boxes, so it holds a little noise, which draws every ratio slightly toward one.
 
 # %% tags=["remove-stderr"]
@@ -42,9 +42,18 @@ page.start()
 study = Study()
 w, xi = study.statistic("projected"), study.statistic("anisotropic")
 
-symbols = {"log_m_cut": "log Mcut", "log_m1": "log M1", "sigma": "σ", "alpha": "α", "kappa": "κ"}
+symbols = {
+    "log_m_cut": "log Mcut",
+    "log_m1": "log M1",
+    "sigma": "σ",
+    "alpha": "α",
+    "kappa": "κ",
+}
 changes = {
-    statistic: {"s = 0.2": study.tilt(statistic.name), "refitted": study.refit(statistic.name)}
+    statistic: {
+        "s = 0.2": study.tilt(statistic.name),
+        "refitted": study.refit(statistic.name),
+    }
     | {
         f"{symbols[key]} +{STEPS[key]}": study.difference(statistic.name, hod)
         for key, hod in study.stepped.items()
@@ -55,13 +64,26 @@ print(study.refitted())
 
 # %% tags=["remove-cell"]
 for name, statistic in (("w", w), ("xi", xi)):
-    true = {key: dc.chi2(delta, statistic.cov) for key, delta in changes[statistic].items()}
-    page.quote(".2f", **{f"tilt_{name}": true["s = 0.2"], f"refit_{name}": true["refitted"]})
+    true = {
+        key: dc.chi2(delta, statistic.cov)
+        for key, delta in changes[statistic].items()
+    }
+    page.quote(
+        ".2f",
+        **{f"tilt_{name}": true["s = 0.2"], f"refit_{name}": true["refitted"]},
+    )
     page.quote(**{f"paper_{name}": paper.CHI2_TRUE[statistic.name]})
     for tag, method in (("none", "none"), ("best", "cholesky3+eps")):
-        ratios = [statistic.chi2_ratio(method, delta) for delta in changes[statistic].values()]
-        low, high = dc.chi2_bounds(statistic.transformed(method, statistic.mean)[1])
-        page.quote(**{f"range_{tag}_{name}": f"{min(ratios):.2f} to {max(ratios):.2f}"})
+        ratios = [
+            statistic.chi2_ratio(method, delta)
+            for delta in changes[statistic].values()
+        ]
+        low, high = dc.chi2_bounds(
+            statistic.transformed(method, statistic.mean)[1]
+        )
+        page.quote(
+            **{f"range_{tag}_{name}": f"{min(ratios):.2f} to {max(ratios):.2f}"}
+        )
         page.quote(**{f"bounds_{tag}_{name}": f"{low:.2f} to {high:.2f}"})
 
 # %% [markdown]
@@ -95,11 +117,18 @@ for ax, statistic, title in zip(axes, (w, xi), ("$w$", r"$\xi$"), strict=True):
     ax.axvline(1, color="black", lw=0.8)
     for row, method in enumerate(paper.METHODS):
         bounds = dc.chi2_bounds(statistic.transformed(method, statistic.mean)[1])
-        ratios = [statistic.chi2_ratio(method, delta) for delta in changes[statistic].values()]
-        theirs = float(paper.CHI2[statistic.name][method]) / float(paper.CHI2_TRUE[statistic.name])
+        ratios = [
+            statistic.chi2_ratio(method, delta)
+            for delta in changes[statistic].values()
+        ]
+        theirs = float(paper.CHI2[statistic.name][method]) / float(
+            paper.CHI2_TRUE[statistic.name]
+        )
         handles = [
             ax.hlines(row, *bounds, color="0.85", lw=12, label="our bounds"),
-            *ax.plot(ratios, [row] * len(ratios), "C0|", ms=12, label="our seven"),
+            *ax.plot(
+                ratios, [row] * len(ratios), "C0|", ms=12, label="our seven"
+            ),
             *ax.plot(theirs, row, "C1D", ms=5, label="the paper's one"),
         ]
     ax.set(xscale="log", title=title, xlabel=r"$\chi^2$, diagonal / true")
@@ -113,7 +142,7 @@ page.figure("ratios", fig)
 # :name: fig-ratios
 # :alt: For each transform, a grey bar spans the possible ratios of diagonal to true chi-squared. The bars shrink toward one as the kernels grow, and the marks for particular perturbations lie inside them.
 #
-# The ratio of diagonal to true $\chi^2$. One is right.
+# The ratio of diagonal to true $\chi^2$. Error bars that tell the truth give one.
 # ```
 
 # %% [markdown]
@@ -136,11 +165,19 @@ page.figure("ratios", fig)
 def ratio_table(statistic: object) -> None:
     methods = list(paper.METHODS)
     rows = [
-        [key, *(f"{statistic.chi2_ratio(method, delta):.2f}" for method in methods)]
+        [
+            key,
+            *(f"{statistic.chi2_ratio(method, delta):.2f}" for method in methods),
+        ]
         for key, delta in changes[statistic].items()
     ]
-    bounds = [dc.chi2_bounds(statistic.transformed(m, statistic.mean)[1]) for m in methods]
-    for name, side in zip(("least", "greatest"), np.transpose(bounds), strict=True):
+    bounds = [
+        dc.chi2_bounds(statistic.transformed(m, statistic.mean)[1])
+        for m in methods
+    ]
+    for name, side in zip(
+        ("least", "greatest"), np.transpose(bounds), strict=True
+    ):
         rows.append([f"{name} possible", *(f"{value:.2f}" for value in side)])
     page.table(["Perturbation", *paper.METHODS.values()], rows)
 

@@ -74,14 +74,22 @@ assert np.isclose(residual, dc.mean_residual(cov))
 
 # %% tags=["hide-input", "remove-output"]
 fisher = dc.correlation(np.linalg.inv(cov))
-page.figure("cov-w", figures.matrices({"covariance": reduced, "inverse": fisher}, w, bins, 1))
-page.figure("cov-xi", figures.matrices({"covariance": dc.correlation(xi.cov)}, xi, bins, 1))
+page.figure(
+    "cov-w",
+    figures.matrices({"covariance": reduced, "inverse": fisher}, w, bins, 1),
+)
+page.figure(
+    "cov-xi",
+    figures.matrices({"covariance": dc.correlation(xi.cov)}, xi, bins, 1),
+)
 
 page.quote(
     ".3f",
     residual_w=w.jackknife(Statistic.residual),
     residual_xi=xi.jackknife(Statistic.residual),
-    fisher_first=w.jackknife(lambda s: np.diag(dc.correlation(np.linalg.inv(s.cov)), 1).mean()),
+    fisher_first=w.jackknife(
+        lambda s: np.diag(dc.correlation(np.linalg.inv(s.cov)), 1).mean()
+    ),
     floor=noise_floor(len(w.samples)),
 )
 page.quote(

@@ -27,7 +27,11 @@ COLUMNS = ["w", "w, Cholesky 3+ε", "ξ", "ξ, Cholesky 3+ε"]
 
 
 def scores(*statistics: Statistic) -> list[str]:
-    return [f"{s.jackknife(Statistic.residual, m):.3f}" for s in statistics for m in ("none", BEST)]
+    return [
+        f"{s.jackknife(Statistic.residual, m):.3f}"
+        for s in statistics
+        for m in ("none", BEST)
+    ]
 
 
 print(study.label)
@@ -49,7 +53,12 @@ rows = [
     [label, *scores(*(study.statistic(s.name, density) for s in (w, xi)))]
     for density, label in densities.items()
 ]
-rows.append(["The paper", *(paper.RESIDUAL[s.name][m] for s in (w, xi) for m in ("none", BEST))])
+rows.append(
+    [
+        "The paper",
+        *(paper.RESIDUAL[s.name][m] for s in (w, xi) for m in ("none", BEST)),
+    ]
+)
 page.table(["Density", *COLUMNS], rows)
 
 # %% [markdown]
@@ -114,9 +123,22 @@ readings = {
     "i − 1, refitted": refitted,
 }
 page.table(
-    ["Neighbours", "w, Cholesky 3", "w, Cholesky 3+ε", "ξ, Cholesky 3", "ξ, Cholesky 3+ε"],
     [
-        [label, *(f"{s.jackknife(f, m):.3f}" for s in (w, xi) for m in ("cholesky3", BEST))]
+        "Neighbours",
+        "w, Cholesky 3",
+        "w, Cholesky 3+ε",
+        "ξ, Cholesky 3",
+        "ξ, Cholesky 3+ε",
+    ],
+    [
+        [
+            label,
+            *(
+                f"{s.jackknife(f, m):.3f}"
+                for s in (w, xi)
+                for m in ("cholesky3", BEST)
+            ),
+        ]
         for label, f in readings.items()
     ],
 )
@@ -130,7 +152,9 @@ page.table(
 
 # %% tags=["hide-input"]
 def prewhitened_by(s: Statistic, scale: str | None) -> float:
-    return dc.mean_residual(dc.fit(s.cov, BEST, s.shape, scale).covariance, s.shape)
+    return dc.mean_residual(
+        dc.fit(s.cov, BEST, s.shape, scale).covariance, s.shape
+    )
 
 
 def with_edges(s: Statistic) -> float:
@@ -171,7 +195,9 @@ found: dict[str, Estimate] = {
 page.quote(".3f", **found, beyond_residual=beyond[1])
 page.quote(".4f", asymmetry=xi.jackknife(asymmetry))
 page.quote(".4f", zero_sum=zero_sum, eps=w.weight(BEST, "eps").value)
-page.quote(".3f", paper_asymmetry=float(published["+0,-1"]) - float(published["+0,+1"]))
+page.quote(
+    ".3f", paper_asymmetry=float(published["+0,-1"]) - float(published["+0,+1"])
+)
 
 # %% [markdown]
 # Prewhitening

@@ -33,8 +33,12 @@ w, xi = study.statistic("projected"), study.statistic("anisotropic")
 best = w.transforms["cholesky3+eps"]
 
 fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.3), sharey=True)
-for ax, cov, title in zip(axes, (w.cov, best.covariance), ("before", "after"), strict=True):
-    image = plots.correlation(cov, ax=ax, extent=(0, bins.perp_max), label=figures.PERP)
+for ax, cov, title in zip(
+    axes, (w.cov, best.covariance), ("before", "after"), strict=True
+):
+    image = plots.correlation(
+        cov, ax=ax, extent=(0, bins.perp_max), label=figures.PERP
+    )
     ax.set_title(title)
     ax.label_outer()
 fig.colorbar(image, ax=axes, label="correlation", shrink=0.85)
@@ -57,9 +61,19 @@ cards = {
 }
 HEADER = ["Claim", "Paper", "Ours", "Verdict"]
 tally = Counter(claim.verdict for card in cards.values() for claim in card)
-page.quote(**{verdict.replace(" ", "_"): tally[verdict] for verdict in scorecard.VERDICTS})
-page.quote(label=study.label, ours_w=cards["w"][0].ours, ours_xi=cards["xi"][0].ours)
-page.quote(paper_w=paper.SUPPRESSION["projected"], paper_xi=paper.SUPPRESSION["anisotropic"])
+page.quote(
+    **{
+        verdict.replace(" ", "_"): tally[verdict]
+        for verdict in scorecard.VERDICTS
+    }
+)
+page.quote(
+    label=study.label, ours_w=cards["w"][0].ours, ours_xi=cards["xi"][0].ours
+)
+page.quote(
+    paper_w=paper.SUPPRESSION["projected"],
+    paper_xi=paper.SUPPRESSION["anisotropic"],
+)
 page.quote(".3f", floor=noise_floor(len(w.samples)))
 
 # %% [markdown]
@@ -74,7 +88,7 @@ page.quote(".3f", floor=noise_floor(len(w.samples)))
 # %% [markdown]
 # **The method reproduces.** The paper's best Cholesky kernel removes {glue:text}`ours_w` per cent of the
 # correlation in $w(d_\perp)$ and {glue:text}`ours_xi` per cent in $\xi(d_\perp, d_\parallel)$, where the paper
-# has {glue:text}`paper_w` and {glue:text}`paper_xi`. Many of its exact numbers do not, at the precision of so large a
+# has {glue:text}`paper_w` and {glue:text}`paper_xi`. Many of its exact numbers differ from ours, at the precision of so large a
 # volume, and one statement in its theory is wrong.
 #
 # ```{admonition} What this build rests on
@@ -107,19 +121,19 @@ page.quote(".3f", floor=noise_floor(len(w.samples)))
 #
 # A residual is the mean absolute correlation between bins. Noise alone gives {glue:text}`floor`.
 
-# %% tags=["hide-input"]
+# %% tags=["remove-input"]
 page.table(HEADER, cards["w"])
 
 # %% [markdown]
 # ### The anisotropic $\xi$
 
-# %% tags=["hide-input"]
+# %% tags=["remove-input"]
 page.table(HEADER, cards["xi"])
 
 # %% [markdown]
 # ### The $r^{-2}$ theory
 
-# %% tags=["hide-input"]
+# %% tags=["remove-input"]
 page.table(HEADER, cards["theory"])
 
 # %% [markdown]
@@ -127,7 +141,7 @@ page.table(HEADER, cards["theory"])
 #
 # Weights for $\xi$ are named by their steps in $d_\perp$ and $d_\parallel$.
 
-# %% tags=["hide-cell"]
+# %% mystnb={"code_prompt_show": "Show the table", "code_prompt_hide": "Hide the table"} tags=["hide-cell"]
 page.table(HEADER, cards["kernels"])
 
 # %% [markdown]
@@ -136,7 +150,7 @@ page.table(HEADER, cards["kernels"])
 # The paper's perturbation is not available, so ours is $s = 0.2$.
 # [Its chapter](chi2.py) bounds the ratio over all perturbations instead.
 
-# %% tags=["hide-cell"]
+# %% mystnb={"code_prompt_show": "Show the table", "code_prompt_hide": "Hide the table"} tags=["hide-cell"]
 page.table(HEADER, cards["chi2"])
 
 # %% [markdown]

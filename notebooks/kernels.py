@@ -62,7 +62,9 @@ for _ in range(3):
     kernel = np.eye(n) + np.tensordot(theta, links, 1)
 
 print("weights", theta.round(2))
-print(f"held out: {dc.mean_residual((kernel / sigma) @ test.cov @ (kernel / sigma).T):.3f}")
+print(
+    f"held out: {dc.mean_residual((kernel / sigma) @ test.cov @ (kernel / sigma).T):.3f}"
+)
 
 # %% [markdown]
 # `dc.fit(cov)` does the same with a larger menu. Its links are the neighbours within three steps, and
@@ -75,9 +77,13 @@ print(f"held out: {dc.mean_residual((kernel / sigma) @ test.cov @ (kernel / sigm
 
 # %%
 auto = dc.fit(w.cov, samples=w.samples, data=w.mean)
-print(", ".join(f"{name}: {value:.2f}" for name, value in auto.parameters.items()))
+for name, value in auto.parameters.items():
+    print(f"{name:16}{value:+.2f}")
 
 # %% [markdown]
+# The [conventions](../book/conventions.md#kernels) explain these names. The terms overlap, so the
+# window functions below are easier to read than the list.
+#
 # ## Judged on other boxes
 #
 # We fit each method to a random half of the boxes, measure the residual on the other half, and
@@ -89,7 +95,10 @@ print(", ".join(f"{name}: {value:.2f}" for name, value in auto.parameters.items(
 def fitters(s: Statistic) -> dict[str, dc.Transform]:
     return {
         "auto": dc.fit(s.cov, shape=s.shape, n_samples=len(s.samples)),
-        **{paper.METHODS[m]: s.transforms[m] for m in ("cholesky3+eps", "fs3+eps")},
+        **{
+            paper.METHODS[m]: s.transforms[m]
+            for m in ("cholesky3+eps", "fs3+eps")
+        },
     }
 
 
@@ -97,9 +106,15 @@ def held_out(statistic: Statistic, split: int) -> dict[str, tuple[int, float]]:
     train, test = statistic.halves(split)
     found = {name: (t.n_params, t.matrix) for name, t in fitters(train).items()}
     size = len(train.cov)
-    found["Exact whitener"] = size * (size - 1) // 2, np.linalg.cholesky(np.linalg.inv(train.cov)).T
+    found["Exact whitener"] = (
+        size * (size - 1) // 2,
+        np.linalg.cholesky(np.linalg.inv(train.cov)).T,
+    )
     return {
-        name: (count, dc.mean_residual(matrix @ test.cov @ matrix.T, statistic.shape))
+        name: (
+            count,
+            dc.mean_residual(matrix @ test.cov @ matrix.T, statistic.shape),
+        )
         for name, (count, matrix) in found.items()
     }
 
@@ -113,13 +128,22 @@ for symbol, statistic in (("w", w), ("ξ", xi)):
         ratios[symbol, name] = residuals.mean() / floor
         spread = f"{residuals.mean():.4f} ± {residuals.std(ddof=1):.4f}"
         rows.append(
-            [f"{symbol}, {name}", f"{counts.max():.0f}", spread, f"{ratios[symbol, name]:.2f}"]
+            [
+                f"{symbol}, {name}",
+                f"{counts.max():.0f}",
+                spread,
+                f"{ratios[symbol, name]:.2f}",
+            ]
         )
-page.table(["Method", "Parameters, at most", "Held-out residual", "Over the floor"], rows)
+page.table(
+    ["Method", "Parameters, at most", "Held-out residual", "Over the floor"], rows
+)
 
 # %% tags=["remove-cell"]
 page.quote(".4f", floor=floor)
-page.quote(".0%", above_w=ratios["w", "auto"] - 1, above_xi=ratios["ξ", "auto"] - 1)
+page.quote(
+    ".0%", above_w=ratios["w", "auto"] - 1, above_xi=ratios["ξ", "auto"] - 1
+)
 
 # %% [markdown]
 # The ± is the scatter from split to split, and the noise floor is {glue:text}`floor`. The fitted kernel comes
@@ -154,7 +178,9 @@ page.figure("auto", fig)
 def character(transform: dc.Transform, statistic: Statistic) -> list[str]:
     index = np.indices(statistic.shape).reshape(len(statistic.shape), -1)
     steps = np.abs(index[:, :, None] - index[:, None]).sum(axis=0)
-    share = np.abs(transform.windows) / np.abs(transform.windows).sum(axis=1, keepdims=True)
+    share = np.abs(transform.windows) / np.abs(transform.windows).sum(
+        axis=1, keepdims=True
+    )
     return [
         f"{np.median((share * (steps <= 3)).sum(axis=1)):.0%}",
         f"{np.median((share * steps).sum(axis=1)):.1f}",
@@ -165,10 +191,22 @@ def character(transform: dc.Transform, statistic: Statistic) -> list[str]:
 rows = []
 for symbol, s in (("w", w), ("ξ", xi)):
     fitted = fitters(s) | {
-        "auto": dc.fit(s.cov, shape=s.shape, n_samples=len(s.samples), data=s.mean)
+        "auto": dc.fit(
+            s.cov, shape=s.shape, n_samples=len(s.samples), data=s.mean
+        )
     }
-    rows += [[f"{symbol}, {name}", *character(t, s)] for name, t in fitted.items()]
-page.table(["Method", "Weight within 3 bins", "Mean distance, bins", "Error bars grow by"], rows)
+    rows += [
+        [f"{symbol}, {name}", *character(t, s)] for name, t in fitted.items()
+    ]
+page.table(
+    [
+        "Method",
+        "Weight within 3 bins",
+        "Mean distance, bins",
+        "Error bars grow by",
+    ],
+    rows,
+)
 
 # %% [markdown]
 # These are medians over bins, of absolute weights. The fitted kernel mixes scales a little more than
@@ -189,9 +227,14 @@ from pathlib import Path
 from decorrelate._statistics import anisotropic, projected, random_counts
 
 corrfunc = importlib.util.find_spec("Corrfunc")
-path = corrfunc and Path(corrfunc.origin).parents[1] / "theory/tests/data/gals_Mr19.ff"
+path = (
+    corrfunc
+    and Path(corrfunc.origin).parents[1] / "theory/tests/data/gals_Mr19.ff"
+)
 if not (path and path.exists()):
-    print("Skipped: the catalogue comes with Corrfunc, which is not installed with its test data.")
+    print(
+        "Skipped: the catalogue comes with Corrfunc, which is not installed with its test data."
+    )
 else:
     from Corrfunc.io import read_fastfood_catalog
 
@@ -206,13 +249,19 @@ else:
     first, second = np.split(samples, 2)
     rows = [["No transform", f"{dc.mean_residual(np.cov(second.T)):.3f}"]]
     for method in ("cholesky3", "cholesky3+eps", "fs3+eps", "auto"):
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about row sums
+        with warnings.catch_warnings(
+            action="ignore", category=UserWarning
+        ):  # about row sums
             t = dc.fit(np.cov(first.T), method, samples=first)
         left = dc.mean_residual(np.cov(t.apply(second).T))
         rows.append([paper.METHODS.get(method, method), f"{left:.3f}"])
     rows.append(["Noise floor", f"{noise_floor(len(second)):.3f}"])
     page.table(
-        [f"{len(galaxies):,} galaxies, {len(samples)} sub-volumes", "Held-out residual"], rows
+        [
+            f"{len(galaxies):,} galaxies, {len(samples)} sub-volumes",
+            "Held-out residual",
+        ],
+        rows,
     )
 
 # %% [markdown]

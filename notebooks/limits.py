@@ -31,7 +31,9 @@ size, width, n_fields = 48, 2, 2000
 index = fft.fftfreq(size, 1 / size)
 distance = np.sqrt(sum(np.meshgrid(*[index**2] * 3, indexing="ij")))
 k = 2 * np.pi / size * distance[:, :, : size // 2 + 1]
-power = np.divide(2 * np.pi**2, k, out=np.zeros_like(k), where=k > 0).astype(np.float32)
+power = np.divide(2 * np.pi**2, k, out=np.zeros_like(k), where=k > 0).astype(
+    np.float32
+)
 
 shell = (distance // width).astype(int).ravel()
 used = slice(1, size // (2 * width))
@@ -65,7 +67,9 @@ subtract = np.eye(len(r))[:-1] - np.eye(len(r))[-1]
 
 predicted = 2 * np.pi**3 / size**3 * subtract @ shells @ subtract.T
 measured = np.cov(subtract @ xi.T)
-error = np.sqrt((np.outer(np.diag(predicted), np.diag(predicted)) + predicted**2) / n_fields)
+error = np.sqrt(
+    (np.outer(np.diag(predicted), np.diag(predicted)) + predicted**2) / n_fields
+)
 worst = np.abs((measured - predicted) / error).max()
 assert worst < 4
 
@@ -83,7 +87,11 @@ page.figure("fields", fig)
 fisher = dc.correlation(np.linalg.inv(np.cov(xi.T)))
 page.quote(n_fields=n_fields)
 page.quote(".1f", worst=worst)
-page.quote("+.2f", first=np.diag(fisher, 1)[1:-1].mean(), second=np.diag(fisher, 2)[1:-1].mean())
+page.quote(
+    "+.2f",
+    first=np.diag(fisher, 1)[1:-1].mean(),
+    second=np.diag(fisher, 2)[1:-1].mean(),
+)
 
 # %% [markdown]
 # ```{glue:figure} fields
@@ -111,13 +119,18 @@ radius = np.arange(1, 41) + 0.5
 
 def thin_shells(gamma: float) -> np.ndarray:
     p = 5 - 2 * gamma
-    total, gap = np.add.outer(radius, radius), np.abs(np.subtract.outer(radius, radius))
+    total, gap = (
+        np.add.outer(radius, radius),
+        np.abs(np.subtract.outer(radius, radius)),
+    )
     return (total**p - gap**p) / np.outer(radius, radius)
 
 
 wave = np.arange(0.5, 20_000) * 0.005
 edges = np.append(radius - 0.5, radius[-1] + 0.5)[:, None]
-window = 3 * np.diff(edges**2 * special.spherical_jn(1, wave * edges) / wave, axis=0)
+window = 3 * np.diff(
+    edges**2 * special.spherical_jn(1, wave * edges) / wave, axis=0
+)
 window /= np.diff(edges**3, axis=0)
 
 
@@ -134,13 +147,23 @@ def off_diagonals(cov: np.ndarray) -> np.ndarray:
 # %% tags=["hide-input", "remove-output"]
 slopes, noises = np.linspace(1.55, 2.45, 19), np.geomspace(0.01, 100, 21)
 fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.6), sharey=True)
-for ax, values, model in zip(axes, (slopes, noises), (thin_shells, noisy_shells), strict=True):
+for ax, values, model in zip(
+    axes, (slopes, noises), (thin_shells, noisy_shells), strict=True
+):
     rows = np.array([off_diagonals(model(value)) for value in values]).T
     ax.axhline(0, color="0.7", lw=0.8)
-    for row, style, label in zip(rows, ("-", "--", ":"), ("first", "second", "third"), strict=True):
+    for row, style, label in zip(
+        rows, ("-", "--", ":"), ("first", "second", "third"), strict=True
+    ):
         ax.plot(values, row, style, label=label)
-axes[0].set(xlabel=r"slope $\gamma$", ylabel="off-diagonal of $R$", title="thin shells")
-axes[1].set(xlabel=r"$1/\bar n P(1/\Delta)$", xscale="log", title=r"thick shells, $\gamma = 2$")
+axes[0].set(
+    xlabel=r"slope $\gamma$", ylabel="off-diagonal of $R$", title="thin shells"
+)
+axes[1].set(
+    xlabel=r"$1/\bar n P(1/\Delta)$",
+    xscale="log",
+    title=r"thick shells, $\gamma = 2$",
+)
 axes[0].legend(loc="center left")
 page.figure("decay", fig)
 

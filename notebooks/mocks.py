@@ -58,20 +58,6 @@ page.quote(grid=suite.grid, k_max=K_MAX, redshift=suite.cosmology.redshift)
 # bias of Tinker et al. (2010), on seeds that the book does not use. The recipe itself, including the
 # use of second order, was first chosen with the paper's results in view.
 #
-# ### Abundance
-#
-# Simulated masses follow the mass function by construction, so the first check is of bookkeeping:
-# units, volume and the Poisson draw.
-
-# %%
-tables = theory(suite.cosmology)
-edges = mass_edges(suite, checks["haloes"].shape[1])
-mass = np.sqrt(edges[1:] * edges[:-1])
-expected = -np.diff(interpolate(edges, tables.mass, tables.number_above))
-expected *= suite.n_boxes * suite.boxsize**3
-haloes = checks["haloes"].sum(axis=0)
-
-# %% [markdown]
 # ### Bias and velocities
 #
 # Clustering is not put in by hand. In each box we regress the density of haloes, and their velocity
@@ -96,7 +82,11 @@ else:
             f"{over_boxes(ours / tinker):.3f}",
         ]
         for low, high, ours, tinker in zip(
-            limits[:-1], limits[1:], checks["bias"].T, checks["tinker_bias"].T, strict=True
+            limits[:-1],
+            limits[1:],
+            checks["bias"].T,
+            checks["tinker_bias"].T,
+            strict=True,
         )
     ]
     rows.append(["Velocity", "", "", f"{over_boxes(checks['velocity']):.3f}"])
@@ -131,6 +121,13 @@ suite.hod
 # galaxies stay where they were, so the difference between two HODs is measured with little noise.
 
 # %% tags=["hide-input", "remove-output"]
+tables = theory(suite.cosmology)
+edges = mass_edges(suite, checks["haloes"].shape[1])
+mass = np.sqrt(edges[1:] * edges[:-1])
+expected = -np.diff(interpolate(edges, tables.mass, tables.number_above))
+expected *= suite.n_boxes * suite.boxsize**3
+haloes = checks["haloes"].sum(axis=0)
+
 fig, axes = plt.subplots(3, figsize=(6.4, 8))
 axes[0].axhline(1, color="0.6", lw=1)
 axes[0].errorbar(mass, haloes / expected, 1 / np.sqrt(expected), fmt="o")
@@ -138,17 +135,31 @@ axes[0].set(xscale="log", xlabel=r"$M$ [$M_\odot$]", ylabel="haloes / Tinker")
 
 pulls = []
 for kind, marker in (("centrals", "o"), ("satellites", "s")):
-    found, model = checks[kind].sum(axis=0), checks[f"expected_{kind}"].sum(axis=0)
+    found, model = (
+        checks[kind].sum(axis=0),
+        checks[f"expected_{kind}"].sum(axis=0),
+    )
     some = model > 0
     (line,) = axes[1].loglog(mass[some], model[some] / haloes[some], lw=1)
-    axes[1].plot(mass[some], found[some] / haloes[some], marker, color=line.get_color(), label=kind)
+    axes[1].plot(
+        mass[some],
+        found[some] / haloes[some],
+        marker,
+        color=line.get_color(),
+        label=kind,
+    )
     pulls += list((found - model)[some] / np.sqrt(model[some]))
 axes[1].set(xlabel=r"$M$ [$M_\odot$]", ylabel="galaxies per halo")
 axes[1].legend()
 
 profile = checks["profile"].sum(axis=0)
 axes[2].axhline(1, color="0.6", lw=1)
-axes[2].errorbar(np.arange(0.05, 1, 0.1), profile / profile.mean(), profile.mean() ** -0.5, fmt="o")
+axes[2].errorbar(
+    np.arange(0.05, 1, 0.1),
+    profile / profile.mean(),
+    profile.mean() ** -0.5,
+    fmt="o",
+)
 axes[2].set(xlabel="enclosed NFW mass fraction $u$", ylabel="satellites / NFW")
 page.figure("census", fig)
 
@@ -156,7 +167,9 @@ page.quote(
     ".1f",
     worst_abundance=np.abs((haloes - expected) / np.sqrt(expected)).max(),
     worst_occupation=np.abs(pulls).max(),
-    worst_profile=np.abs((profile - profile.mean()) / np.sqrt(profile.mean())).max(),
+    worst_profile=np.abs(
+        (profile - profile.mean()) / np.sqrt(profile.mean())
+    ).max(),
 )
 
 # %% [markdown]
@@ -170,7 +183,9 @@ page.quote(
 
 # %% [markdown]
 # The largest misses, in Poisson standard errors, are {glue:text}`worst_abundance` for the abundance,
-# {glue:text}`worst_occupation` for the occupation and {glue:text}`worst_profile` for the profile.
+# {glue:text}`worst_occupation` for the occupation and {glue:text}`worst_profile` for the profile. Simulated
+# masses follow the mass function by construction, so the first is a check of bookkeeping: units,
+# volume and the Poisson draw.
 #
 # ## What these checks leave open
 #

@@ -20,8 +20,8 @@
 # `dc.estimate_precision` works in two stages.
 #
 # 1. **A compact model.** The [regression of the last chapter](kernels.py) gives a kernel $T$ and
-#    variances $D$, and so a whitener $D^{-1/2}T$. Here it keeps all of its terms, each under a ridge
-#    penalty whose strength the data set. The scatter of each bin is drawn toward a smooth function
+#    variances $D$, and so a whitener $D^{-1/2}T$. Here it keeps every term up to cubic, each under
+#    a ridge penalty whose strength the data decide. The scatter of each bin is drawn toward a smooth function
 #    of scale, as far as noise can explain its roughness.
 # 2. **What the model missed.** After whitening, the mocks would be uncorrelated if the model were
 #    perfect. We find their principal axes, and measure the variance along each on mocks that took no
@@ -49,7 +49,9 @@ precision = dc.estimate_precision(few, xi.shape)
 
 deviations = test.samples - test.mean
 chi2 = np.einsum("si,ij,sj->s", deviations, precision, deviations)
-print(f"{len(few)} mocks, {len(precision)} bins: mean χ² of fresh sub-volumes {chi2.mean():.0f}")
+print(
+    f"{len(few)} mocks, {len(precision)} bins: mean χ² of fresh sub-volumes {chi2.mean():.0f}"
+)
 
 # %% [markdown]
 # ## Against the alternatives
@@ -66,36 +68,55 @@ print(f"{len(few)} mocks, {len(precision)} bins: mean χ² of fresh sub-volumes 
 #
 # Every rival gets standardised bins. It also gets whichever of its settings does best *on the test
 # set* of the first draw: the lasso's penalty, NERCOME's split, the band's width on the grid, and, for
-# the paper's model $T^{\mathsf T}D^{-1}T$, the kernel and the prewhitening. Ours has no settings.
+# the paper's model $T^{\mathsf T}D^{-1}T$, the kernel and the prewhitening. Ours has no settings,
+# though its design was chosen by trials on half of these boxes and on half of the BOSS mocks below.
 
 # %%
 sizes = learning.sizes_for(w)
-found = {"w": learning.curves(w, sizes, n_draws=20), "xi": learning.curves(xi, sizes, n_draws=5)}
+found = {
+    "w": learning.curves(w, sizes, n_draws=20),
+    "xi": learning.curves(xi, sizes, n_draws=5),
+}
 
 
 # %% tags=["hide-input", "remove-output"]
-def draw(ax: plt.Axes, curves: dict[str, learning.Curve], sizes: list[int], title: str) -> None:
+def draw(
+    ax: plt.Axes, curves: dict[str, learning.Curve], sizes: list[int], title: str
+) -> None:
     for (name, curve), marker in zip(curves.items(), "os^vDPX", strict=True):
         ours = name == learning.OURS
         (line,) = ax.loglog(
-            sizes, curve.loss.mean(axis=1), marker=marker, lw=1 + 1.5 * ours, label=name
+            sizes,
+            curve.loss.mean(axis=1),
+            marker=marker,
+            lw=1 + 1.5 * ours,
+            label=name,
         )
         band = np.percentile(curve.loss, [16, 84], axis=1)
         ax.fill_between(sizes, *band, color=line.get_color(), alpha=0.18, lw=0)
     ax.set(title=title, xlabel="number of mocks", ylabel="held-out log-loss")
     ax.set_xticks(sizes, map(str, sizes))
+    ax.yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter("")
 
 
 fig, axes = plt.subplots(2, figsize=(6.4, 8.4))
-for ax, curves, title in zip(axes, found.values(), ("$w$", r"$\xi$"), strict=True):
+for ax, curves, title in zip(
+    axes, found.values(), ("$w$", r"$\xi$"), strict=True
+):
     draw(ax, curves, sizes, title)
-fig.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+fig.legend(
+    *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3
+)
 page.figure("learning", fig)
 
 for name, curves in found.items():
     means = {key: curve.loss.mean(axis=1) for key, curve in curves.items()}
     ours, hartlap = means.pop(learning.OURS), means["Hartlap inverse"]
-    matched = [size for size, loss in zip(sizes, hartlap, strict=True) if loss >= ours[1]]
+    matched = [
+        size for size, loss in zip(sizes, hartlap, strict=True) if loss >= ours[1]
+    ]
     chi2 = curves[learning.OURS].chi2[1:]
     page.quote(**{f"matched_{name}": max(matched, default="none")})
     page.quote(
@@ -103,7 +124,9 @@ for name, curves in found.items():
             f"wins_{name}": f"{np.sum(ours <= np.nanmin([*means.values()], axis=0))} of {len(sizes)}"
         }
     )
-    page.quote(".0%", **{f"calibration_{name}": np.abs(chi2.mean(axis=1) - 1).max()})
+    page.quote(
+        ".0%", **{f"calibration_{name}": np.abs(chi2.mean(axis=1) - 1).max()}
+    )
     page.quote(".0%", **{f"scatter_{name}": chi2[0].std(ddof=1)})
 
 # %% [markdown]
@@ -145,7 +168,9 @@ page.table(*learning.loss_table(found["xi"], sizes))
 # %%
 rng = np.random.default_rng(0)
 axes, _ = np.linalg.qr(rng.standard_normal((30, 30)))
-samples = rng.standard_normal((2000, 30)) * np.geomspace(1, 1000, 30) ** 0.5 @ axes
+samples = (
+    rng.standard_normal((2000, 30)) * np.geomspace(1, 1000, 30) ** 0.5 @ axes
+)
 scrambled = Statistic("scrambled", samples, np.arange(2000) // 125, (30,))
 
 curves = learning.curves(scrambled, learning.SIZES, n_draws=10)

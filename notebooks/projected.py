@@ -39,7 +39,9 @@ exact = np.linalg.cholesky(np.linalg.inv(cov)).T
 exact /= np.diag(exact)[:, None]
 
 # %% tags=["hide-input", "remove-output"]
-page.figure("cholesky-w", figures.matrices({"Cholesky factor": exact.T}, w, bins, 0.5))
+page.figure(
+    "cholesky-w", figures.matrices({"Cholesky factor": exact.T}, w, bins, 0.5)
+)
 
 # %% [markdown]
 # ```{glue:figure} cholesky-w
@@ -66,7 +68,9 @@ page.figure("cholesky-w", figures.matrices({"Cholesky factor": exact.T}, w, bins
 n = len(cov)
 kernel = sum(np.diag(exact, step).mean() * np.eye(n, k=step) for step in range(4))
 kernel /= kernel.sum(axis=1, keepdims=True)
-print(f"before {dc.mean_residual(cov):.3f}, after {dc.mean_residual(kernel @ cov @ kernel.T):.3f}")
+print(
+    f"before {dc.mean_residual(cov):.3f}, after {dc.mean_residual(kernel @ cov @ kernel.T):.3f}"
+)
 
 transform = dc.fit(w.cov, "cholesky3", scale=w.mean)
 assert np.allclose(transform.windows, kernel)
@@ -79,8 +83,13 @@ assert np.allclose(transform.windows, kernel)
 # every bin outside the kernel, chosen to minimise the sum of squared correlations.
 
 # %% tags=["hide-input", "remove-output"]
-page.figure("variants-cholesky-w", figures.variants(w, bins, "cholesky", (0.5, 0.5)))
-page.figure("curve-cholesky", figures.curves(w, bins, w.transforms["cholesky3+eps"].windows))
+page.figure(
+    "variants-cholesky-w", figures.variants(w, bins, "cholesky", (0.5, 0.5))
+)
+page.figure(
+    "curve-cholesky",
+    figures.curves(w, bins, w.transforms["cholesky3+eps"].windows),
+)
 
 # %% [markdown]
 # ```{glue:figure} variants-cholesky-w
@@ -113,7 +122,8 @@ page.quote(".3f", floor=noise_floor(len(w.samples)))
 # The peak, the trough and the plateau all survive, sharpened, because the kernel is partly a
 # derivative. The error bars grow by a median factor of {glue:text}`growth_cholesky`; the paper says more than
 # two. No information is lost. The original bars were small only because each bin shared most of its
-# error with its neighbours.
+# error with its neighbours. The trough is probably [too deep in our mocks](mocks.py#what-these-checks-leave-open),
+# and the kernel deepens it further.
 #
 # The kernel turns the prewhitened mean into a flat line, so for this figure it acts on $d_\perp w$
 # instead, and the bars are those of that quantity. They are a little less independent than the
@@ -132,7 +142,9 @@ first = np.mean([np.diag(root, 1), np.diag(root, -1)])
 assert np.isclose(first, dc.fit(w.cov, "fs3", scale=w.mean).parameters["+1"])
 
 # %% tags=["hide-input", "remove-output"]
-page.figure("root-w", figures.matrices({"Fisher square root": root}, w, bins, 0.25))
+page.figure(
+    "root-w", figures.matrices({"Fisher square root": root}, w, bins, 0.25)
+)
 page.figure("variants-fs-w", figures.variants(w, bins, "fs", (0.25, 0.5)))
 page.figure("curve-fs", figures.curves(w, bins, w.transforms["fs3+eps"].windows))
 
@@ -188,7 +200,9 @@ page.table(*results.comparison(w, tilt))
 # the start of its three-weight one.
 
 # %% tags=["hide-input"]
-page.table(["Parameter", "Paper", "Ours"], [claim[:3] for claim in scorecard.weights(w)])
+page.table(
+    ["Parameter", "Paper", "Ours"], [claim[:3] for claim in scorecard.weights(w)]
+)
 
 # %% tags=["remove-cell"]
 page.quote(".3f", first_weight=w.weight("cholesky3", "+1"))

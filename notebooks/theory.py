@@ -26,7 +26,9 @@ import sympy as sp
 r, r0, k, s, V, Delta = sp.symbols("r r_0 k s V Delta", positive=True)
 
 xi = (r0 / r) ** 2
-power = sp.integrate(4 * sp.pi * r**2 * xi * sp.sin(k * r) / (k * r), (r, 0, sp.oo))
+power = sp.integrate(
+    4 * sp.pi * r**2 * xi * sp.sin(k * r) / (k * r), (r, 0, sp.oo)
+)
 sp.Eq(sp.Symbol("P"), power)
 
 # %% [markdown]
@@ -55,7 +57,9 @@ sp.Eq(sp.Symbol("C"), point_covariance)
 mu = sp.Symbol("mu", real=True)
 g, r_b = sp.symbols("g r_b", positive=True)
 
-primitive = sp.integrate(1 / sp.sqrt(r**2 + r_b**2 - 2 * r * r_b * mu), mu).subs(r_b, r + g)
+primitive = sp.integrate(1 / sp.sqrt(r**2 + r_b**2 - 2 * r * r_b * mu), mu).subs(
+    r_b, r + g
+)
 ends = [sp.factor(primitive.subs(mu, end), deep=True) for end in (1, -1)]
 shell_average = sp.simplify((ends[0] - ends[1]) / 2).subs(g, r_b - r)
 shell_average
@@ -89,7 +93,8 @@ row = sp.solve(
     [left, centre, right],
 )
 sp.Eq(
-    sp.Matrix([left, centre, right]), sp.Matrix([sp.factor(row[x]) for x in (left, centre, right)])
+    sp.Matrix([left, centre, right]),
+    sp.Matrix([sp.factor(row[x]) for x in (left, centre, right)]),
 )
 
 # %% [markdown]
@@ -100,8 +105,13 @@ sp.Eq(
 # %%
 spaced = {a[j + step]: 1 / (r + step * Delta) for step in (-1, 0, 1)}
 diagonal, off_diagonal = (sp.factor(row[x].subs(spaced)) for x in (centre, right))
-reduced = sp.simplify(off_diagonal / sp.sqrt(diagonal * diagonal.subs(r, r + Delta)))
-sp.Eq(sp.Matrix(sp.symbols("d_j e_j R_{j\\,j+1}")), sp.Matrix([diagonal, off_diagonal, reduced]))
+reduced = sp.simplify(
+    off_diagonal / sp.sqrt(diagonal * diagonal.subs(r, r + Delta))
+)
+sp.Eq(
+    sp.Matrix(sp.symbols("d_j e_j R_{j\\,j+1}")),
+    sp.Matrix([diagonal, off_diagonal, reduced]),
+)
 
 # %% [markdown]
 # The last entry is $e_j/\sqrt{d_j d_{j+1}}$. Scaled to unit diagonal, the Fisher matrix $R$ has rows
@@ -117,11 +127,15 @@ sp.Eq(sp.Matrix(sp.symbols("d_j e_j R_{j\\,j+1}")), sp.Matrix([diagonal, off_dia
 
 # %%
 D = sp.Function("D")
-determinant = sp.rsolve(D(j + 2) - D(j + 1) + reduced**2 * D(j), D(j), {D(0): 1, D(1): 1})
+determinant = sp.rsolve(
+    D(j + 2) - D(j + 1) + reduced**2 * D(j), D(j), {D(0): 1, D(1): 1}
+)
 cholesky_diagonal = sp.sqrt(sp.simplify(determinant / determinant.subs(j, j - 1)))
 cholesky_below = reduced / cholesky_diagonal
-cholesky_limit = sp.Matrix([sp.limit(x, j, sp.oo) for x in (cholesky_diagonal, cholesky_below)])
-sp.Eq(sp.Matrix([cholesky_diagonal, cholesky_below]).T, cholesky_limit.T, evaluate=False)
+cholesky_limit = sp.Matrix(
+    [sp.limit(x, j, sp.oo) for x in (cholesky_diagonal, cholesky_below)]
+)
+sp.Matrix([cholesky_diagonal, cholesky_below]).row_join(cholesky_limit)
 
 # %% [markdown]
 # On the left are $L_{jj}$ and $L_{j+1,j}$; on the right, their limits far from the first bin. They
@@ -139,7 +153,9 @@ m = sp.Symbol("m", integer=True)
 
 response = sp.sqrt(2) * sp.sin(theta / 2)
 assert sp.simplify(response**2 - (1 + 2 * reduced * sp.cos(theta))) == 0
-symmetric_root = sp.simplify(sp.integrate(response * sp.cos(m * theta), (theta, 0, sp.pi)) / sp.pi)
+symmetric_root = sp.simplify(
+    sp.integrate(response * sp.cos(m * theta), (theta, 0, sp.pi)) / sp.pi
+)
 symmetric_root
 
 # %% tags=["remove-cell"]
@@ -168,7 +184,9 @@ def average(polynomial: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 
 potential = sp.series(1 / sp.sqrt(1 + t**2 - 2 * t * mu), t, 0, 5).removeO()
-around = sp.Poly(potential.subs(mu, mu_a * mu_b + sines), sines)  # sines = sinθa sinθb cosφ
+around = sp.Poly(
+    potential.subs(mu, mu_a * mu_b + sines), sines
+)  # sines = sinθa sinθb cosφ
 potential = sum(
     coefficient
     * ((1 - mu_a**2) * (1 - mu_b**2)) ** (n // 2)
@@ -177,9 +195,14 @@ potential = sum(
     for (n,), coefficient in around.terms()
 )
 orders = (0, 2, 4)
-inner = [average(potential * (2 * n + 1) * sp.legendre(n, mu_a), mu_a) for n in orders]
+inner = [
+    average(potential * (2 * n + 1) * sp.legendre(n, mu_a), mu_a) for n in orders
+]
 multipoles = sp.Matrix(
-    [[average(row * (2 * n + 1) * sp.legendre(n, mu_b), mu_b) for n in orders] for row in inner]
+    [
+        [average(row * (2 * n + 1) * sp.legendre(n, mu_b), mu_b) for n in orders]
+        for row in inner
+    ]
 )
 multipoles
 
@@ -197,8 +220,8 @@ multipoles
 # %%
 ell = sp.Symbol("ell", integer=True, nonnegative=True)
 radii = {a[j]: r ** -(2 * ell + 1), a[j + 1]: r_b ** -(2 * ell + 1)}
-multipole_off_diagonal = sp.powsimp(sp.factor(row[right].subs(radii) / (r * r_b) ** ell))
-multipole_off_diagonal
+multipole_off_diagonal = row[right].subs(radii) / (r * r_b) ** ell
+sp.factor(1 / sp.expand(1 / multipole_off_diagonal))
 
 # %% [markdown]
 # ## Shells have thickness
@@ -214,8 +237,14 @@ low, high = r - Delta / 2, r + Delta / 2
 volume = sp.integrate(x**2, (x, low, high))
 
 between = sp.integrate(x**2 / x, (x, low, high)) / volume
-within = 2 * sp.integrate(x**2 / x * sp.integrate(y**2, (y, low, x)), (x, low, high)) / volume**2
-thick = sp.Matrix([sp.series(sp.cancel(z), Delta, 0, 2) for z in (between, within)])
+within = (
+    2
+    * sp.integrate(x**2 / x * sp.integrate(y**2, (y, low, x)), (x, low, high))
+    / volume**2
+)
+thick = sp.Matrix(
+    [sp.series(sp.cancel(z), Delta, 0, 2) for z in (between, within)]
+)
 thick
 
 # %% [markdown]
@@ -235,14 +264,21 @@ poles = [p for p in sp.solve(sp.denom(fisher_response) * z, z) if abs(p) < 1]
 
 def fourier(order: int) -> sp.Expr:
     """A Fourier coefficient, as the residues inside the unit circle."""
-    return sum(sp.residue(fisher_response * z ** (order - 1), z, pole) for pole in poles)
+    return sum(
+        sp.residue(fisher_response * z ** (order - 1), z, pole) for pole in poles
+    )
 
 
-thick_row = sp.Matrix([sp.expand(sp.radsimp(fourier(n) / fourier(0))) for n in (1, 2, 3)])
+thick_row = sp.Matrix(
+    [sp.expand(sp.radsimp(fourier(n) / fourier(0))) for n in (1, 2, 3)]
+)
 thick_row.T
 
 # %% tags=["remove-cell"]
-page.quote("+.3f", **{f"thick_{n + 1}": float(value) for n, value in enumerate(thick_row)})
+page.quote(
+    "+.3f",
+    **{f"thick_{n + 1}": float(value) for n, value in enumerate(thick_row)},
+)
 
 # %% [markdown]
 # These are the first three off-diagonals of $R$: {glue:text}`thick_1`, {glue:text}`thick_2` and {glue:text}`thick_3`, in place

@@ -20,11 +20,12 @@
 # To have something to work on, we write two files as a paper might publish them. They hold a
 # power-law $w$ with one noisy realisation, and errors that are mostly shared between bins.
 
-# %%
+# %% tags=["hide-input"]
 import contextlib
 import subprocess
 import sys
 import tempfile
+import textwrap
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -35,13 +36,20 @@ from decorrelate._book import page
 
 page.start()
 stack = contextlib.ExitStack()
-stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))
+stack.enter_context(
+    contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory()))
+)
 
 
 def shell(command: str) -> None:
-    done = subprocess.run([sys.executable, "-m", *command.split()], capture_output=True, text=True)
-    print(done.stdout + done.stderr, end="")
-    assert (done.returncode != 0) == ("error:" in done.stderr) and "Traceback" not in done.stderr
+    done = subprocess.run(
+        [sys.executable, "-m", *command.split()], capture_output=True, text=True
+    )
+    for line in (done.stdout + done.stderr).splitlines():
+        print(textwrap.fill(line, 82))
+    assert (done.returncode != 0) == (
+        "error:" in done.stderr
+    ) and "Traceback" not in done.stderr
 
 
 rng = np.random.default_rng(1)
@@ -66,12 +74,12 @@ shell("decorrelate fit cov.txt --data wp.txt --out result")
 #
 # ## The same in Python
 
-# %%
+# %% tags=["remove-output"]
 cov, (r, wp) = dc.read_covariance("cov.txt"), np.loadtxt("wp.txt").T
 t = dc.fit(cov, data=wp)
 fig = plots.summary(t, cov, wp, x=r, xlabel="$r_p$ [Mpc/$h$]")
 
-# %% tags=["hide-input", "remove-output"]
+# %% tags=["remove-cell"]
 page.figure("summary", fig)
 
 # %% [markdown]
@@ -97,24 +105,25 @@ model = 1.15 * truth
 
 print(f"true χ²:                 {dc.chi2(wp - model, cov):.1f}")
 print(f"from the original bars:  {dc.chi2(wp - model, cov, diagonal=True):.1f}")
-print(f"from decorrelated bars:  {np.sum((t.apply(wp - model) / t.errors) ** 2):.1f}")
+print(
+    f"from decorrelated bars:  {np.sum((t.apply(wp - model) / t.errors) ** 2):.1f}"
+)
 
+# %% tags=["remove-output"]
 fig, ax = plt.subplots()
 plots.curve(t, wp, cov, x=r, power=1, ax=ax)
 ax.plot(r, r * model, "C1--", label="model")
 ax.plot(r, r * t.apply(model), "C0-", label="model, transformed")
 ax.set(xlabel="$r_p$ [Mpc/$h$]", ylabel="$r_p w_p$ [(Mpc/$h$)$^2$]")
 ax.legend()
-
-# %% tags=["hide-input", "remove-output"]
 page.figure("model", fig)
 
 # %% [markdown]
 # ```{glue:figure} model
 # :name: fig-model
-# :alt: The original points all lie below the model by more than their error bars. The decorrelated points, with larger bars, are consistent with the transformed model.
+# :alt: The original points lie below the model throughout. The decorrelated points, with larger bars, are consistent with the transformed model.
 #
-# The original error bars seem to rule the model out. The decorrelated ones tell the truth.
+# The original error bars make the model look far worse than it is. The decorrelated ones do not.
 # ```
 
 # %% [markdown]
@@ -125,7 +134,12 @@ page.figure("model", fig)
 
 # %%
 stacked = dc.fit(np.kron(np.eye(3), cov), blocks=3, select=slice(2, None))
-print(stacked.blocks, "bins;", "mixing across blocks:", stacked.matrix[:14, 14:].any())
+print(
+    stacked.blocks,
+    "bins;",
+    "mixing across blocks:",
+    stacked.matrix[:14, 14:].any(),
+)
 
 # %% [markdown]
 # At the command line that is `--blocks 3 --select 2:`. For $\xi(r_p, \pi)$, give `--shape 15x9`.
@@ -136,7 +150,10 @@ print(stacked.blocks, "bins;", "mixing across blocks:", stacked.matrix[:14, 14:]
 # far smaller than the error that it stands for. Left unsaid, it is refused.
 
 # %%
-np.savetxt("mocks.txt", rng.multivariate_normal(truth, covariance, 200, method="cholesky"))
+np.savetxt(
+    "mocks.txt",
+    rng.multivariate_normal(truth, covariance, 200, method="cholesky"),
+)
 shell("decorrelate fit mocks.txt")
 
 # %%

@@ -30,6 +30,9 @@ class _CommandHelp(Directive):
 
 
 def _deal(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
+    # These two do not say so themselves, but neither acts while pages are being read.
+    for name in {"sphinx_multitoc_numbering", "sphinx-mathjax-offline"} & set(app.extensions):
+        app.extensions[name].parallel_read_safe = True
     slow = [f"notebooks/{name}" for name in _SLOW]
     pages.sort(key=lambda page: (slow.index(page) if page in slow else len(slow), page))
     pages[:] = [page for first in range(app.parallel) for page in pages[first :: app.parallel]]

@@ -34,13 +34,13 @@ def matrix(
     limit = limit or float(np.abs(shown).max()) or 1.0
     low, high = (-0.5, len(shown) - 0.5) if extent is None else extent
     ax.set(xlabel=label, ylabel=label)
+    ax.locator_params(nbins=5, steps=[1, 2, 5, 10], integer=True)
     return ax.imshow(
         shown,
         cmap=_style.DIVERGING,
         vmin=-limit,
         vmax=limit,
-        origin="lower",
-        extent=(low, high, low, high),
+        extent=(low, high, high, low),
         interpolation="nearest",
     )
 

@@ -59,6 +59,10 @@ CATALOGUES = {
         lambda: np.savetxt("in", POINTS[:, ::-1], header="c b a"),
         "--boxsize 100 --columns a,b,c",
     ),
+    "with words": (
+        lambda: np.savetxt("in", POINTS, "LRG %.17g cen %.17g %.17g"),
+        "--boxsize 100 --columns 1,3,4",
+    ),
     "csv": (lambda: write_table("ascii.csv"), "--boxsize 100"),
     "ecsv": (lambda: write_table("ascii.ecsv", Gal_type="LRG"), "--boxsize 100"),
     "fits": (lambda: write_table("fits", BOXSIZE=100), ""),
@@ -118,6 +122,11 @@ def test_a_box_wrong_by_a_factor_of_h_draws_a_warning(capsys, boxsize):
         (lambda: write_npy(POINTS), "--boxsize 100 --rsd 0.5 0.3", "'vz'"),
         (lambda: write_npy(POINTS), "--boxsize 100 --out in", "is an input"),
         (lambda: write_npy(POINTS), "--boxsize 100 --rebin 3x1", "does not divide"),
+        (
+            lambda: np.savetxt("in", POINTS, header="x y z\nn/a 1 2", comments=""),
+            "--boxsize 100",
+            "line 2",
+        ),
         (lambda: write_npy(POINTS * np.nan), "--boxsize 100", "NaN"),
         (lambda: write_npy(np.c_[POINTS, SPEED]), "--boxsize 100", "--columns"),
         (lambda: np.savetxt("in", POINTS, header="ra dec z"), "--boxsize 100", "--columns"),

@@ -75,6 +75,7 @@ TEXT = {
     "pandas text": lambda c: lines(labelled(c, range(len(c)), [])),
     "zero corner": lambda c: lines(labelled(c, np.arange(len(c)) + 0.5, [0])),
     "column numbers": lambda c: lines([range(len(c)), *c], ","),
+    "a column of remarks": lambda c: lines(([*row, "ok"] for row in c), ","),
     "row numbers": lambda c: lines([i, *row] for i, row in enumerate(c)),
 }
 
@@ -189,6 +190,10 @@ def huge_header():
         ("<!DOCTYPE HTML>\n<title>404</title>", "HTML page"),
         ("1 0 0\n0 1 x\n0 0 1", "line 2 has 'x'"),
         ("1 0 x\n0 1 0\n0 0 1", "line 1 has 'x'"),
+        ("a,b,c\nn/a,0.5,0.2\n0.5,1,0.4\n0.2,0.4,1", "line 2 has 'n/a'"),
+        ("#DIV/0!,0.5,0.2\n0.5,1,0.4\n0.2,0.4,1", "line 1 has '#DIV/0!'"),
+        (",0.5,0.2\n0.5,1,0.4\n0.2,0.4,1", "8 numbers"),
+        ('"1,200.5","1,100.5",3.5\n1.5,1,0.4\n0.2,0.4,1', "line 1 has '1,200.5'"),
         ("1,0.5,0\n0.5,,0\n0,0,1", "line 2 has an empty cell"),
         ("1 0 0\n0 1\n0 0 1", "8 numbers"),
         (lines(np.random.default_rng(0).normal(size=(9, 4))), "--samples"),

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._files import PathLike, atomic
 from .._statistics import centres
-from .._validate import Array, check_size
+from .._validate import Array, check_finite, check_size
 from .source import Item, open_source
 
 _FORMAT = "decorrelate measurement"
@@ -114,6 +114,7 @@ def read_data(
     if any(x is None for x in xs) or shape is not None:
         return Vectors(vector, blocks=blocks if len(blocks) > 1 else None)
     x = np.concatenate(xs)  # type: ignore[arg-type]
+    check_finite(x, "the column of separations")
     # Stacked statistics start again from small separations.
     starts = np.union1d(np.cumsum((0, *blocks)), np.flatnonzero(np.diff(x) < 0) + 1)
     lengths = np.diff(starts)

@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import IO, Any
 
@@ -30,6 +30,7 @@ class Item:
     columns: list[str] | None = None
     lengths: np.ndarray | None = None
     unit: str = ""
+    skipped: tuple[int, ...] = ()  # the places of columns that are not numbers
 
     def load(self) -> Array:
         """The values as native float64, with NaN for those that are masked."""
@@ -42,9 +43,11 @@ class Item:
         names = [column.lower() for column in self.columns or ()]
         if names.count(name.lower()) == 1 and not name.isdecimal():
             return names.index(name.lower())
-        width = math.prod(self.shape[1:])
+        width = math.prod(self.shape[1:]) + len(self.skipped)
+        if name.isdecimal() and int(name) in self.skipped:
+            raise ValueError(f"column {name} holds labels, not values; columns count from 0")
         if name.isdecimal() and int(name) < width:
-            return int(name)
+            return int(name) - sum(place < int(name) for place in self.skipped)
         known = f" or a name from {', '.join(map(repr, self.columns))}" if self.columns else ""
         raise ValueError(
             f"there is no one column {name!r}; give a number from 0 to {width - 1}{known}"
@@ -97,7 +100,9 @@ class Source:
                 )
             flat = [c for c in dtype.names if dtype[c].kind in "fiu"]
             if len(shape) == 1 and len(flat) > 1:
-                self.items[name] = Item((*shape, len(flat)), partial(_stack, read, flat), flat)
+                others = tuple(i for i, column in enumerate(dtype.names) if column not in flat)
+                stack = partial(_stack, read, flat)
+                self.items[name] = Item((*shape, len(flat)), stack, flat, skipped=others)
         elif shape == () and dtype.kind in "fiuSU":
             self.meta[leaf(name)] = np.asarray(read()).item()
         elif dtype.kind in "fiu":
@@ -109,7 +114,7 @@ class Source:
         self.add(name, rows.shape, rows.dtype, lambda: rows)
         for column in table.itercols():
             if item := self.items.get(key := f"{name}/{column.name}"):
-                self.items[key] = Item(item.shape, item.read, unit=str(column.unit or ""))
+                self.items[key] = replace(item, unit=str(column.unit or ""))
         self.note(table.meta)
 
     def note(self, header: Any) -> None:
@@ -210,8 +215,7 @@ def _add_hdf5(source: Source, file: Any) -> None:
         if getattr(node, "shape", None) is not None:
             source.add(name, node.shape, node.dtype, lambda: node[()])
             if name in source.items and (unit := node.attrs.get("unit", node.attrs.get("units"))):
-                item = source.items[name]
-                source.items[name] = Item(item.shape, item.read, item.columns, unit=as_text(unit))
+                source.items[name] = replace(source.items[name], unit=as_text(unit))
 
     source.note(file.attrs)
     file.visititems(visit)
@@ -243,7 +247,7 @@ def _add_text(source: Source, content: str, decimal: str | None) -> None:
         table = require("astropy.table", "formats").Table
         source.add_table("table", table.read(content.strip().splitlines(), format="ascii.ecsv"))
         return
-    values, lengths, names, preamble = text.parse(content, decimal)
+    values, lengths, names, skipped, preamble = text.parse(content, decimal)
     for line in preamble:
         for key, value in re.findall(
             r"(\w+)\s*[=:]\s*([^=:;,]+?)(?=\s+\w+\s*[=:]|\s*[;,]|\s*$)", line
@@ -251,7 +255,7 @@ def _add_text(source: Source, content: str, decimal: str | None) -> None:
             source.meta[key.lower()] = value
     if (lengths == lengths[0]).all():
         table = values.reshape(len(lengths), -1)
-        source.items["table"] = Item(table.shape, lambda: table, names)
+        source.items["table"] = Item(table.shape, lambda: table, names, skipped=skipped)
     else:
         source.items["table"] = Item(values.shape, lambda: values, lengths=lengths)
 

@@ -13,19 +13,22 @@ import numpy as np
 
 from .._validate import Array
 
-_COMMENT = ("#", "%", "!", "//")
+# A spreadsheet's error value, such as #N/A, is no comment.
+_COMMENT = re.compile(r'[\s"]*(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|!|//)')
 # 1.5D-03, and 1.5-103, which Fortran writes when the exponent needs three digits.
 _FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))[dD]([-+]?\d+)|([-+]?\d*\.\d+)([-+]\d{3})")
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?")
+_GROUPED = re.compile(r"[-+−]?\d{1,3}([.,\s]\d{3})+[.,]\d+")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 
 class Text(NamedTuple):
-    """The numbers in a text file, how many each line holds, and what stands above them."""
+    """The numbers in a text file, how many each line holds, and what stands around them."""
 
     values: Array
     lengths: np.ndarray
     names: list[str] | None
+    skipped: tuple[int, ...]  # the places of columns that hold labels
     preamble: list[str]
 
 
@@ -52,48 +55,40 @@ def parse(text: str, decimal: str | None = None) -> Text:
     """Read past comments, titles and labels to the numbers. Lines may differ in length."""
     preamble, lines = [], []
     for number, line in enumerate(text.splitlines(), start=1):
-        if line.lstrip(' \t"').startswith(_COMMENT):
+        if _COMMENT.match(line):
             preamble.append(line.strip().lstrip('"#%!/ ').rstrip('"'))
         elif line.strip(' \t\xa0,;"'):
-            lines.append((number, line.partition(" #")[0]))
+            lines.append((number, line.partition(" # ")[0]))
     if not lines:
         raise ValueError("the file holds no numbers")
     split, comma = _dialect([line for _, line in lines[-200:]], decimal)
-    # Rows have labels if the last ones all start with a word.
-    ends = [_trimmed(split(line)) for _, line in lines[-2:]]
-    labelled = all(len(cells) > 1 and _number(cells[0], comma) is None for cells in ends)
+    words = _word_columns([_trimmed(split(line)) for _, line in lines[-2:]], comma)
 
     values = array("d")
     lengths: list[int] = []
-    header: list[str] = []
+    headings: list[tuple[int, list[str]]] = []
     for number, line in lines:
-        cells = _trimmed(whole := split(line))
-        row = _numbers(cells[labelled:], comma)
-        if not lengths and (None in row or not row):
-            if not _is_damaged_row(cells[labelled:], row):
-                header = whole
-                preamble.append(line)
-                continue
-        elif labelled and _number(cells[0], comma) is not None:
-            if not lengths:  # numbers for column labels, above rows that are labelled by words
-                continue
-            raise ValueError(f"line {number} starts with a number, but later lines with a word")
-        if None in row:
-            cell = cells[labelled + row.index(None)]
-            raise ValueError(
-                f"line {number} has {repr(cell[:30]) if cell else 'an empty cell'} where a number "
-                "belongs; repair it, or start the line with # if it is a remark"
-            )
-        values.extend(row)  # type: ignore[arg-type]
-        lengths.append(len(row))
+        cells = _trimmed(split(line))
+        labels = [cells.pop(place) for place in reversed(words) if place < len(cells)]
+        row = _numbers(cells, comma)
+        unlabelled = any(_number(label, comma) is not None for label in labels)
+        if not lengths and (None in row or not row or (unlabelled and words == (0,))):
+            headings.append((number, split(line)))
+        elif unlabelled:
+            raise ValueError(f"line {number} has a number where the last lines have a word")
+        elif None in row:
+            raise _bad_cell(number, cells[row.index(None)])
+        else:
+            values.extend(row)  # type: ignore[arg-type]
+            lengths.append(len(row))
     if not lengths:
         raise ValueError(f"the file holds no row of numbers; it ends with {lines[-1][1][:40]!r}")
 
-    width = lengths[0]
-    candidates = [header, _trimmed(header)]
-    candidates += [re.split(r"[\s,;]+", line.strip()) for line in reversed(preamble)]
-    names = next((c[-width:] for c in candidates if len(c) in (width, width + labelled)), None)
-    return Text(*_without_numeric_labels(np.array(values), np.array(lengths)), names, preamble)
+    found = Text(np.array(values), np.array(lengths), None, words, preamble)
+    for number, cells in headings:
+        _check_heading(number, cells, found, comma)
+    found = found._replace(preamble=preamble + [" ".join(cells) for _, cells in headings])
+    return _without_numeric_labels(found._replace(names=_names(headings, found)))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -101,22 +96,62 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells if cells and cells[0] else list(itertools.dropwhile(operator.not_, cells))
 
 
-def _without_numeric_labels(values: Array, lengths: np.ndarray) -> tuple[Array, np.ndarray]:
+def _word_columns(last_rows: list[list[str]], comma: bool) -> tuple[int, ...]:
+    """The places at which the last two rows both hold a word."""
+    if len(last_rows) < 2:
+        return ()
+    return tuple(
+        place
+        for place, cells in enumerate(zip(*last_rows, strict=False))
+        if all(re.search(r"[^\W\d]", cell) and _number(cell, comma) is None for cell in cells)
+    )
+
+
+def _bad_cell(number: int, cell: str) -> ValueError:
+    return ValueError(
+        f"line {number} has {repr(cell[:30]) if cell else 'an empty cell'} where a number belongs; "
+        "repair it, or start the line with # if it is a remark"
+    )
+
+
+def _check_heading(number: int, cells: list[str], below: Text, comma: bool) -> None:
+    """Refuse a line above the first good row that is more like a row with a bad cell."""
+    kept = [cell for place, cell in enumerate(cells) if place not in below.skipped]
+    row = _numbers(kept, comma)
+    bad = [cell for cell, value in zip(kept, row, strict=True) if value is None]
+    if grouped := [cell for cell in bad if _GROUPED.fullmatch(cell)]:
+        raise _bad_cell(number, grouped[0])
+    width = below.lengths[0]
+    if bad and abs(len(row) - width) <= 1 and len(bad) <= len(row) / 2:
+        corner_and_labels = row[1:] == below.values[::width].tolist()
+        if not (corner_and_labels and _mostly_rising(below.values[::width])):
+            raise _bad_cell(number, bad[0])
+
+
+def _mostly_rising(labels: Array) -> bool:
+    """Labels rise, though they may start again with each block."""
+    return len(labels) > 1 and bool(np.mean(np.diff(labels) > 0) > 0.5)
+
+
+def _names(headings: list[tuple[int, list[str]]], below: Text) -> list[str] | None:
+    """The last heading, or else the last comment, that has a name for every column."""
+    candidates = [form for _, cells in headings[-1:] for form in (cells, _trimmed(cells))]
+    candidates += [re.split(r"[\s,;]+", line.strip()) for line in reversed(below.preamble)]
+    for names in candidates:
+        if len(names) == below.lengths[0] + len(below.skipped):
+            return [name for place, name in enumerate(names) if place not in below.skipped]
+    return next((names for names in candidates if len(names) == below.lengths[0]), None)
+
+
+def _without_numeric_labels(text: Text) -> Text:
     """Drop a first row that is one short, and the first column, if both only label the rest."""
-    width = lengths[0]
-    if width > 1 and len(lengths) > 2 and (lengths[1:] == width + 1).all():
-        top, table = values[:width], values[width:].reshape(-1, width + 1)
-        rising = (np.diff(top) > 0).all() and (np.diff(table[:, 0]) > 0).all()
-        if rising or np.array_equal(top, table[:, 0]):
-            return table[:, 1:].ravel(), lengths[1:] - 1
-    return values, lengths
-
-
-def _is_damaged_row(cells: list[str], row: list[float | None]) -> bool:
-    """Whether a line above the first good row is data with a bad cell, and not a heading."""
-    if cells and re.match(r"[-+.]?\d|\*", cells[0]):
-        return sum(value is not None for value in row) >= len(row) / 2
-    return False
+    width = text.lengths[0]
+    if width > 1 and len(text.lengths) > 2 and (text.lengths[1:] == width + 1).all():
+        top, table = text.values[:width], text.values[width:].reshape(-1, width + 1)
+        side = table[:, 0]
+        if _mostly_rising(top) and (np.array_equal(top, side) or (np.diff(side) == 1).all()):
+            return Text(table[:, 1:].ravel(), text.lengths[1:] - 1, None, (0,), text.preamble)
+    return text
 
 
 def _dialect(lines: list[str], decimal: str | None) -> tuple[Callable[[str], list[str]], bool]:

@@ -1,0 +1,164 @@
+"""Time the project against yardsticks measured in the same run, and rewrite the book's table."""
+
+import multiprocessing
+import os
+import platform
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+from Corrfunc.theory import DDrppi
+from scipy import fft
+
+import decorrelate as dc
+from decorrelate import mocks
+from decorrelate._pairs import processors
+from decorrelate.mocks._galaxies import populate
+from decorrelate.mocks._peaks import simulate
+
+ROOT = Path(__file__).parents[2]
+OUTPUT = ROOT / "book/_measured/speed.txt"
+SUITE = mocks.Suite()
+EDGES = SUITE.bins.perp_edges, SUITE.bins.par_edges
+HALOTOOLS_LIMIT = 90  # seconds
+
+
+def seconds(*tasks, repeats=3):
+    """The median time of each task. They take turns, so that a busy spell slows them all."""
+    times = np.zeros((repeats, len(tasks)))
+    for repeat, index in np.ndindex(times.shape):
+        start = time.perf_counter()
+        tasks[index]()
+        times[repeat, index] = time.perf_counter() - start
+    return np.median(times, axis=0)
+
+
+def watched(command, **environment):
+    """The time, peak memory in GB over all its processes, and output of a command."""
+    with tempfile.TemporaryFile("w+") as log:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            command, cwd=ROOT, env=os.environ | environment, stdout=log, stderr=log
+        )
+        while process.poll() is None:
+            try:
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            except psutil.Error:  # one of them has just ended
+                pass
+            time.sleep(0.1)
+        elapsed = time.perf_counter() - start
+        log.seek(0)
+        output = log.read()
+    if process.returncode:
+        sys.exit(output)
+    return elapsed, peak / 1e9, output
+
+
+def ratio(ours, yardstick):
+    return f"{ours / yardstick:.2g}× ({ours:.2f} s against {yardstick:.2f} s)"
+
+
+def halotools_jackknife(points):
+    from halotools.mock_observables import rp_pi_tpcf_jackknife
+
+    randoms = np.random.default_rng(0).uniform(0, SUITE.boxsize, points.shape)
+    rp, pi = (np.maximum(edges, 1e-3) for edges in EDGES)
+    rp_pi_tpcf_jackknife(points, randoms, rp, pi, Nsub=[5, 5, 5], period=SUITE.boxsize)
+
+
+def one_box():
+    haloes = simulate(SUITE, 0)
+    modes = np.ones((SUITE.grid, SUITE.grid, SUITE.grid // 2 + 1), dtype=np.complex64)
+    times = seconds(lambda: simulate(SUITE, 0), lambda: fft.irfftn(modes))
+    yield "Haloes of one box / one inverse FFT", "20×", ratio(*times)
+
+    points = populate(haloes, SUITE.hod).redshift_space(SUITE.cosmology.kms_per_mpc) % SUITE.boxsize
+    whole = 1, processors(), EDGES[1][-1], EDGES[0], *points.T.copy()
+    ours, default, coarse, scipy, repopulating = seconds(
+        lambda: dc.count_pairs(points, SUITE.boxsize, *EDGES),
+        lambda: DDrppi(*whole, boxsize=SUITE.boxsize),
+        lambda: DDrppi(*whole, boxsize=SUITE.boxsize, max_cells_per_dim=32),
+        lambda: dc.count_pairs(points, SUITE.boxsize, *EDGES, engine="scipy"),
+        lambda: populate(haloes, mocks.HOD(alpha=1.1)),
+        repeats=5,
+    )
+    yield "Counts in 125 sub-volumes / Corrfunc, whole box", "2×", ratio(ours, default)
+    yield "The same / Corrfunc, whole box, coarse mesh", "", ratio(ours, coarse)
+    yield "The same / our SciPy engine", "", ratio(ours, scipy)
+
+    rival = multiprocessing.get_context("spawn").Process(target=halotools_jackknife, args=(points,))
+    (theirs,) = seconds(lambda: (rival.start(), rival.join(HALOTOOLS_LIMIT)), repeats=1)
+    if rival.exitcode:
+        sys.exit("halotools failed")
+    stopped = "; stopped unfinished" if rival.is_alive() else ""
+    rival.kill()
+    yield "The same / halotools' jackknife, on one thread", "", ratio(ours, theirs) + stopped
+    yield "Repopulating / counting", "below 1×", ratio(repopulating, ours)
+
+
+def scaling():
+    """Time inside the call, and peak memory of the process, for serial runs from a cold cache."""
+
+    def run(n_boxes, grid):
+        code = (
+            "import resource, time; from decorrelate.mocks import Bins, Suite, run\n"
+            "suite = lambda n, grid, seed: Suite(n_boxes=n, grid=grid, seed=seed, "
+            "boxsize=grid * Suite().boxsize / 384, bins=Bins(divisions=round(grid / 77) or 1))\n"
+            "run(suite(1, 48, 99)); start = time.perf_counter()\n"
+            f"run(suite({n_boxes}, {grid}, 0)); print(time.perf_counter() - start)"
+        )
+        with tempfile.TemporaryDirectory() as cache:
+            _, memory, output = watched([sys.executable, "-c", code], DECORRELATE_CACHE=cache)
+        return float(output), memory
+
+    few, many, large = run(3, 180), run(30, 180), run(1, 384)
+    yield "30 boxes / 3 boxes, time", "about 10×", ratio(many[0], few[0])
+    yield "30 boxes / 3 boxes, memory", "1×", f"{many[1] / few[1]:.2f}× ({many[1]:.2f} GB)"
+    yield (
+        f"A box with {(384 / 180) ** 3:.1f} times the galaxies",
+        "about 10×",
+        ratio(large[0], few[0] / 3),
+    )
+
+
+def large_fit():
+    index = np.indices((45, 30)).reshape(2, -1)
+    cov = 1 / (1 + np.hypot(*(index[:, :, None] - index[:, None]))) + 0.3 * np.eye(1350)
+    methods = "auto", "cholesky3+eps", "fs3+eps"
+    times = seconds(*(lambda m=m: dc.fit(cov, m, (45, 30)) for m in methods))
+    yield "`fit` on 1,350 bins, slowest method", "10 s", f"{times.max():.1f} s"
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "cov.npy"), cov)
+        elapsed = watched([sys.executable, "-m", "decorrelate", "fit", path, "--shape", "45x30"])[0]
+    yield "`decorrelate fit` on 1,350 bins, all seven methods", "10 s", f"{elapsed:.1f} s"
+
+
+def book():
+    with tempfile.TemporaryDirectory() as cache:
+        fresh = {"DECORRELATE_CACHE": cache, "NUMBA_CACHE_DIR": cache}
+        cold, memory, _ = watched(["make", "book"], **fresh)
+        warm, _, log = watched(["make", "book"], **fresh)
+    slowest = max(map(float, re.findall(r"Executed notebook in ([\d.]+)", log)))
+    yield "Cold `make book`", "300 s, 3 GB", f"{cold:.0f} s, {memory:.1f} GB"
+    yield "`make book`, mocks cached", "120 s", f"{warm:.0f} s"
+    yield "The slowest chapter, mocks cached", "30 s", f"{slowest:.0f} s"
+
+
+if __name__ == "__main__":
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    lines = [
+        f"Measured on {processors()} cores ({model[1] if model else platform.machine()}), "
+        f"with Python {platform.python_version()}.\n",
+        "| What | Target | Measured |\n|---|---|---|",
+    ]
+    for benchmark in (book, one_box, scaling, large_fit):
+        for row in benchmark():
+            lines.append(f"| {' | '.join(row)} |")
+            print(lines[-1], flush=True)
+    OUTPUT.write_text("\n".join(lines) + "\n")
