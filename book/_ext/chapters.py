@@ -14,7 +14,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
 from decorrelate._book.study import Study
-from decorrelate._pairs import processors
+from decorrelate._parallel import processors
 
 # Slowest first. Sphinx cuts the list of pages into equal runs, so these are dealt out in turn.
 _SLOW = ("precision", "bias", "kernels", "theory", "anisotropic", "index", "your-data", "limits")

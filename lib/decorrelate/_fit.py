@@ -123,6 +123,7 @@ def fit(
     windows, normalised = _normalise(kernel.matrix, preserved)
     result = windows * divisor[:, None] / divisor
     transformed = result @ matrix @ result.T
+    transformed = (transformed + transformed.T) / 2
     return Transform(
         method, kernel.parameters, grid, sizes, result, transformed, divisor, selected, normalised
     )

@@ -2,8 +2,8 @@
 
 import importlib.util
 import math
-import os
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._parallel import processors
 from ._validate import Array, listed, real_array, require
 
 Counts = NDArray[np.int64]
@@ -19,6 +20,7 @@ Counts = NDArray[np.int64]
 Counter = Callable[[Array, Array], Counts]
 
 _MAX_DIVISIONS = 100
+_CORRFUNC = threading.Lock()  # each call swaps the signal handlers of the whole process
 
 
 def count_pairs(
@@ -89,11 +91,6 @@ def count_members(positions: ArrayLike, boxsize: float, divisions: int) -> Count
 def default_engine() -> str:
     """Corrfunc if it is installed, or else SciPy."""
     return "corrfunc" if importlib.util.find_spec("Corrfunc") else "scipy"
-
-
-def processors() -> int:
-    """The number of processors that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _wrapped(positions: ArrayLike, boxsize: float, divisions: int) -> Array:
@@ -195,14 +192,17 @@ def _corrfunc(rp: Array, pi: Array, steps: NDArray | None, threads: int) -> Iter
         if not reach:
             return np.zeros((len(rp) - 1, 2), dtype=np.int64)
         stretch = n_cells / reach
-        rows, _ = count_rp_pi(
-            *(0, threads, float(n_cells), str(binfile), own[0], own[1], own[2] * stretch),
-            **{"X2": near[0], "Y2": near[1], "Z2": near[2] * stretch},
-            periodic=False,
-            # Its default mesh is far too fine for sparse tracers.
-            max_cells_per_dim=int(np.clip(np.cbrt(near.shape[1] / 20), 4, 100)),
-        )
-        cells = np.array([row[4] for row in rows], dtype=np.int64).reshape(-1, n_cells)
+        with _CORRFUNC:
+            result = count_rp_pi(
+                *(0, threads, float(n_cells), str(binfile), own[0], own[1], own[2] * stretch),
+                **{"X2": near[0], "Y2": near[1], "Z2": near[2] * stretch},
+                periodic=False,
+                # Its default mesh is far too fine for sparse tracers.
+                max_cells_per_dim=int(np.clip(np.cbrt(near.shape[1] / 20), 4, 100)),
+            )
+        if result is None:  # it catches Ctrl-C itself
+            raise InterruptedError("Corrfunc was interrupted, or failed for the reason it printed")
+        cells = np.array([row[4] for row in result[0]], dtype=np.int64).reshape(-1, n_cells)
         return np.pad(cells.cumsum(axis=1), ((0, 0), (1, 0)))
 
     def count(own: Array, near: Array) -> Counts:

@@ -28,9 +28,10 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise MissingExtra(
-            f"this needs {module.split('.')[0]}, which could not be imported ({error}); "
-            f'in a clone of decorrelate, run: pip install ".[{extra}]"'
+            f"this needs {package}, which could not be imported ({error}); run pip install "
+            f'{package} or, in a clone of decorrelate, pip install ".[{extra}]"'
         ) from error
 
 

@@ -73,8 +73,6 @@ def curve(
     bars are both multiplied by ``x`` to the ``power``.
     """
     ax = ax or plt.gca()
-    if not 0 <= block < len(transform.blocks):
-        raise ValueError(f"block must be from 0 to {len(transform.blocks) - 1}, not {block}")
     where, before = (
         _separations(transform, x),
         _validate.selected_vector(data, transform.selected, "the data vector"),
@@ -84,7 +82,7 @@ def curve(
             np.diag(_validate.as_square(cov)), transform.selected, "the covariance"
         )
     )
-    part = np.repeat(np.arange(len(transform.blocks)), transform.blocks) == block
+    part = _block(transform, block)
     where = where[part]
     weight = where**power
     nudge = 0.08 * np.gradient(where)
@@ -148,27 +146,32 @@ def summary(
             ax.set_title(
                 f"{title}: residual {_diagnostics.mean_residual(values, transform.shape):.3f}"
             )
+        top[1].set_ylabel("")
         fig.colorbar(image, ax=top, label="correlation", shrink=0.85)
         for block in range(n_curves):
-            part = np.repeat(np.arange(n_curves), transform.blocks) == block
-            power = (
-                0
-                if x is None
-                else _flattening(_separations(transform, x)[part], np.diag(before)[part])
-            )
+            assert data is not None
+            power = 0 if x is None else _clearest_power(transform, data, x, block)
             ax = fig.add_subplot(grid[1 + block, :])
-            curve(transform, data, cov, x=x, power=power, block=block, ax=ax)  # type: ignore[arg-type]
+            curve(transform, data, cov, x=x, power=power, block=block, ax=ax)
             factor = ("", "separation × ", "separation² × ")[power]
             ax.set(xlabel="bin" if x is None else xlabel, ylabel=f"{factor}value")
             ax.set_title(f"block {block}" if n_curves > 1 else "")
     return fig
 
 
-def _flattening(x: _validate.Array, variance: _validate.Array) -> int:
-    """The power of x, from 0 to 2, that best evens out the error bars."""
-    if x.min() <= 0:
-        return 0
-    return int(np.argmin([np.std(np.log(variance * x ** (2 * power))) for power in range(3)]))
+def _clearest_power(transform: Transform, data: ArrayLike, x: ArrayLike, block: int) -> int:
+    """The power of x, from 0 to 2, at which a typical error bar is largest on the page."""
+    part = _block(transform, block)
+    where, errors = _separations(transform, x)[part], transform.errors[part]
+    extent = np.abs(transform.apply(np.ravel(data))[part]) + errors
+    sizes = [np.median(where**p * errors) / np.max(where**p * extent) for p in range(3)]
+    return int(np.argmax(sizes)) if where.min() > 0 else 0
+
+
+def _block(transform: Transform, block: int) -> slice:
+    if not 0 <= block < len(transform.blocks):
+        raise ValueError(f"block must be from 0 to {len(transform.blocks) - 1}, not {block}")
+    return slice(sum(transform.blocks[:block]), sum(transform.blocks[: block + 1]))
 
 
 def _separations(transform: Transform, x: ArrayLike | None) -> _validate.Array:

@@ -98,13 +98,20 @@ def test_redshift_space(capsys, options, h):
         assert_allclose(found["xi"], expected_xi(POINTS + np.outer(shift, [0, 0, 1])), atol=1e-12)
 
 
-def test_fit_reads_the_result_of_several_boxes(capsys):
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_fit_reads_the_result_of_several_boxes(capsys, jobs):
     np.save("a", POINTS)
     np.save("b", POINTS[:, ::-1])
-    assert "taken as Mpc/h" in measure(capsys, "a.npy b.npy --boxsize 100")[2]
+    assert "taken as Mpc/h" in measure(capsys, f"a.npy b.npy --boxsize 100 --jobs {jobs}")[2]
     report = json.loads(command(capsys, "fit", "out.npz", "--key", "xi", "--json")[1])
     samples = np.concatenate([expected_xi(POINTS), expected_xi(POINTS[:, ::-1])]).reshape(54, 12)
     assert report["residual_before"] == pytest.approx(dc.mean_residual(np.cov(samples.T), (4, 3)))
+
+
+def test_boxes_of_different_sizes_are_not_pooled(capsys):
+    for name, scale in ("a", 1), ("b", 2):
+        np.savetxt(name, scale * POINTS, header=f"boxsize = {100 * scale} Mpc")
+    assert "b has a box of 200 Mpc, but another file has 100 Mpc" in measure(capsys, "a b")[2]
 
 
 @pytest.mark.parametrize("boxsize", [100 / 0.7, 70])

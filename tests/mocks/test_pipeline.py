@@ -11,7 +11,8 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_equal
 
 from decorrelate import mocks
-from decorrelate.mocks import _box, _peaks, _pipeline
+from decorrelate._parallel import workers
+from decorrelate.mocks import _box, _peaks
 from helpers import small_suite
 
 SUITE = small_suite(n_boxes=6)
@@ -93,7 +94,7 @@ def test_an_interrupted_run_resumes(tmp_path, work, serial, monkeypatch):
 
 def test_two_runs_on_process_pools_share_a_cache(tmp_path, serial, work):
     def run(_):
-        with _pipeline.workers(2) as executor:
+        with workers(2) as executor:
             return mocks.run(SUITE, executor=executor, cache=tmp_path)
 
     with ThreadPoolExecutor(2) as threads:
@@ -125,7 +126,7 @@ def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(tmp_path, seri
 
         killer = threading.Thread(target=kill_a_busy_worker)
         killer.start()
-        with _pipeline.workers(1, cluster.scheduler_address) as executor:
+        with workers(1, cluster.scheduler_address) as executor:
             found = mocks.run(SUITE, executor=executor, cache=tmp_path)
         killer.join()
     assert killed

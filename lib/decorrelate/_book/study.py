@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._files import PathLike
+from .._parallel import workers
 from .._validate import Array
 from ..mocks import HOD, Suite, _pipeline, suite_from_haloes
 from ..mocks._box import Job
@@ -160,7 +161,7 @@ class Study:
         return [Job("counts", replace(self.suite, hod=hod), box) for box in boxes]
 
     def _ensure(self, wanted: list[Job]) -> None:
-        with _pipeline.workers(*self._workers) as executor:
+        with workers(*self._workers) as executor:
             _pipeline.prepare(wanted, executor, self._folder, progress=True)
 
     def _statistic(self, name: str, wanted: list[Job], density: str = "own") -> Statistic:

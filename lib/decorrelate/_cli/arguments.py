@@ -77,3 +77,10 @@ def protect(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     for output in outputs:
         if output.is_dir() or (output.exists() and any(map(output.samefile, sources))):
             raise ValueError(f"{output} is an input or a folder; choose another --out")
+
+
+def add_workers(parser: argparse.ArgumentParser, default: str) -> None:
+    """The options that say where boxes are worked on."""
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--jobs", type=count, metavar="N", help=f"local processes (default: {default})")
+    add("--scheduler", metavar="ADDRESS", help="run the boxes on this Dask cluster")

@@ -3,7 +3,9 @@
 import argparse
 import math
 import warnings
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +13,19 @@ from .. import _statistics
 from .._io.catalogue import Catalogue, read_catalogue
 from .._io.measurement import write_measurement
 from .._pairs import count_members, count_pairs
+from .._parallel import as_finished, workers
 from .._validate import Array, check_size
 from ..mocks import Bins, Cosmology
 from . import arguments
+
+
+class _Box(NamedTuple):
+    w: Array
+    xi: Array
+    n_galaxies: int
+    boxsize: float
+    units: str
+    doubts: list[str]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="shift galaxies along z by their velocities",
     )
     add("--hubble", type=float, metavar="h", help="H0/100, which --rsd needs for positions in Mpc")
+    arguments.add_workers(parser, "1")
     add = parser.add_argument_group("bins").add_argument
     add(
         "--rp",
@@ -76,6 +89,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     arguments.protect([options.out], options.catalogues)
+    if len({path.resolve() for path in options.catalogues}) < len(options.catalogues):
+        raise ValueError("a catalogue is named twice, so its sub-volumes would not be independent")
     if not options.out.parent.is_dir():
         raise ValueError(f"the folder {options.out.parent} does not exist; create it first")
     if options.columns and len(set(options.columns)) != 3:
@@ -89,26 +104,27 @@ def run(options: argparse.Namespace) -> None:
     if pi[0] != 0 or (options.sphere and rp[-1] > pi[-1]):
         raise ValueError("for w, --pi must start at 0 and, with --sphere, reach as far as --rp")
 
-    w, xi = [], []
-    boxsize, units = options.boxsize, options.units
-    for path in options.catalogues:
-        velocity = options.velocity if options.rsd else None
-        catalogue = read_catalogue(path, options.key, options.columns, velocity, options.decimal)
-        try:
-            boxsize, units = _agree(catalogue, boxsize, units)
-            positions = catalogue.positions
-            _check_filled(path, positions, boxsize)
-            if catalogue.velocity is not None:
-                positions[:, 2] += catalogue.velocity / _kms_per_unit(options, units)
-            counts = count_pairs(positions, boxsize, rp, pi, options.divisions, options.engine)
-            members = count_members(positions, boxsize, options.divisions)
-            randoms = _statistics.random_counts(members, boxsize, rp, pi, options.density)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from error
-        fine = _statistics.anisotropic(counts, randoms)
-        w.append(_statistics.projected(fine, rp, pi, sphere=options.sphere))
-        xi.append(_statistics.anisotropic(counts, randoms, group))
-        print(f"{path}: {len(positions)} galaxies in a box of {boxsize:g} {units}", flush=True)
+    measure = partial(_measure, options=options, rp=rp, pi=pi, group=group)
+    found: dict[Path, _Box] = {}
+    with workers(options.jobs or 1, options.scheduler) as executor:
+        for path, box in as_finished(measure, options.catalogues, executor):
+            first = next(iter(found.values()), box)
+            if box.units != first.units or not math.isclose(
+                box.boxsize, first.boxsize, rel_tol=1e-5
+            ):
+                raise ValueError(
+                    f"{path} has a box of {box.boxsize:g} {box.units}, but another file has "
+                    f"{first.boxsize:g} {first.units}; measure them separately"
+                )
+            found[path] = box
+            for doubt in box.doubts:
+                warnings.warn(doubt, stacklevel=1)
+            print(
+                f"{path}: {box.n_galaxies} galaxies in a box of {box.boxsize:g} {box.units}",
+                flush=True,
+            )
+    boxes = [found[path] for path in options.catalogues]
+    w, xi, units = [box.w for box in boxes], [box.xi for box in boxes], first.units
     write_measurement(
         options.out,
         w=np.concatenate(w),
@@ -116,7 +132,7 @@ def run(options: argparse.Namespace) -> None:
         rp_edges=rp,
         xi_rp_edges=rp[:: group[0]],
         xi_pi_edges=pi[:: group[1]],
-        boxsize=boxsize,
+        boxsize=first.boxsize,
         units=units,
         divisions=options.divisions,
         density=options.density,
@@ -128,39 +144,64 @@ def run(options: argparse.Namespace) -> None:
     )
 
 
+def _measure(
+    path: Path,
+    options: argparse.Namespace,
+    rp: Array,
+    pi: Array,
+    group: tuple[int, int],
+    threads: int | None,
+) -> _Box:
+    """One catalogue. Doubts are returned, because a worker's warnings would not be seen."""
+    velocity = options.velocity if options.rsd else None
+    catalogue = read_catalogue(path, options.key, options.columns, velocity, options.decimal)
+    positions, divisions, unfilled = catalogue.positions, options.divisions, []
+    try:
+        boxsize, units = _agree(catalogue, options.boxsize, options.units)
+        unfilled = _unfilled(positions, boxsize)
+        if catalogue.velocity is not None:
+            positions[:, 2] += catalogue.velocity / _kms_per_unit(options, units)
+        counts = count_pairs(positions, boxsize, rp, pi, divisions, options.engine, threads=threads)
+        members = count_members(positions, boxsize, divisions)
+        randoms = _statistics.random_counts(members, boxsize, rp, pi, options.density)
+    except ValueError as error:
+        raise ValueError(". ".join([f"{path}: {error}", *unfilled])) from error
+    doubts = [f"{path}: {doubt}" for doubt in unfilled]
+    if not (options.units or catalogue.units):
+        doubts.append("no units are given, so lengths are taken as Mpc/h; state them with --units")
+    fine = _statistics.anisotropic(counts, randoms)
+    w = _statistics.projected(fine, rp, pi, sphere=options.sphere)
+    xi = _statistics.anisotropic(counts, randoms, group)
+    return _Box(w, xi, len(positions), boxsize, units, doubts)
+
+
 def _agree(catalogue: Catalogue, boxsize: float | None, units: str | None) -> tuple[float, str]:
-    """The box and units on which this file, the options and earlier files all agree."""
+    """The box and units on which the file and the options agree."""
     boxsize = catalogue.boxsize if boxsize is None else boxsize
     if boxsize is None:
         raise ValueError("the file does not give the size of its box; give it with --boxsize")
     if catalogue.boxsize is not None and not math.isclose(catalogue.boxsize, boxsize, rel_tol=1e-5):
         raise ValueError(
-            f"the file gives a box of {catalogue.boxsize:g}, but --boxsize or an earlier file "
-            f"gives {boxsize:g}; check for a factor of h"
+            f"the file gives a box of {catalogue.boxsize:g}, but --boxsize is {boxsize:g}; "
+            "check for a factor of h"
         )
     if units and catalogue.units and units != catalogue.units:
-        raise ValueError(
-            f"the file is in {catalogue.units}, but --units or an earlier file says {units}"
-        )
-    if not (units or catalogue.units):
-        warnings.warn(
-            "no units are given, so lengths are taken as Mpc/h; state them with --units",
-            stacklevel=1,
-        )
+        raise ValueError(f"the file is in {catalogue.units}, but --units is {units}")
     return boxsize, units or catalogue.units or "Mpc/h"
 
 
-def _check_filled(path: Path, positions: Array, boxsize: float) -> None:
+def _unfilled(positions: Array, boxsize: float) -> list[str]:
+    """A remark, if the galaxies plainly do not fill the box."""
     if not len(positions):
         raise ValueError("the catalogue has no galaxies")
     span = np.ptp(positions, axis=0)
     # A few galaxies leave gaps by chance, and redshift-space positions spill over a little.
     if (span < boxsize * (0.95 - 10 / len(positions))).any() or (span > 1.2 * boxsize).any():
-        warnings.warn(
-            f"{path}: the galaxies span {', '.join(f'{side:.4g}' for side in span)}, so they do "
-            f"not fill one periodic box of {boxsize:g}; check --boxsize, and Mpc against Mpc/h",
-            stacklevel=1,
-        )
+        return [
+            f"The galaxies span {', '.join(f'{side:.4g}' for side in span)}, so they do not fill "
+            f"one periodic box of {boxsize:g}; check --boxsize, and Mpc against Mpc/h"
+        ]
+    return []
 
 
 def _kms_per_unit(options: argparse.Namespace, units: str) -> float:

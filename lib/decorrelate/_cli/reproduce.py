@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from .._pairs import processors
+from .._parallel import processors
 from .._tables import text_table
 from . import arguments
 
@@ -28,14 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="where results are kept (default: $DECORRELATE_CACHE, else .cache)",
     )
-    where = parser.add_mutually_exclusive_group().add_argument
-    where(
-        "--jobs",
-        type=arguments.count,
-        metavar="N",
-        help="local processes, of about 1.2 GB each (default: up to 4)",
-    )
-    where("--scheduler", metavar="ADDRESS", help="run the boxes on this Dask cluster")
+    arguments.add_workers(parser, "up to 4, of about 1.2 GB each")
 
 
 def run(options: argparse.Namespace) -> None:

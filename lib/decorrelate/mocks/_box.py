@@ -51,7 +51,7 @@ class Job(NamedTuple):
         return Entry(folder / f"{self.kind}-{name}.npz", stamp)
 
 
-def compute(task: list[Job], folder: Path, threads: int | None) -> list[tuple[Job, Arrays]]:
+def compute(task: list[Job], folder: Path, threads: int | None) -> list[Arrays]:
     """Do jobs that share one box of haloes."""
     haloes = _load_haloes(task[0], folder)
     done = []
@@ -70,7 +70,7 @@ def compute(task: list[Job], folder: Path, threads: int | None) -> list[tuple[Jo
                 "counts": count_pairs(*box, *edges, bins.divisions, threads=threads),
                 "members": count_members(*box, bins.divisions),
             }
-        done.append((job, arrays))
+        done.append(arrays)
     return done
 
 

@@ -4,7 +4,6 @@ import ast
 import functools
 import hashlib
 import os
-import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,7 +53,7 @@ class Entry(NamedTuple):
                 arrays = dict(file)
                 expected = digest(self.stamp, sorted(set(arrays) - {"stamp"}))
                 return arrays if str(arrays.pop("stamp")) == expected else None
-        except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
+        except Exception:  # damage can surface in the zip layer, the header parser or an allocation
             return None
 
     def write(self, arrays: Arrays) -> None:

@@ -1,10 +1,9 @@
 """Running many boxes: cached, resumable, and in parallel on any executor."""
 
 import dataclasses
-import multiprocessing
-from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from .. import _statistics
 from .._files import PathLike
+from .._parallel import as_finished
 from .._validate import Array, require
 from . import _nbody
 from ._box import Job, compute
@@ -80,7 +80,7 @@ def jobs(kind: str, *suites: Suite) -> list[Job]:
 
 def result(job: Job, folder: Path) -> Arrays:
     """A prepared job's arrays, computed again if the file has since been lost."""
-    return job.entry(folder).read() or compute([job], folder, None)[0][1]
+    return job.entry(folder).read() or compute([job], folder, None)[0]
 
 
 def prepare(
@@ -104,10 +104,10 @@ def prepare(
         disable=not progress,
     ) as bar:
         # The caller stores the results, so that workers need no file system in common with it.
-        for done in _execute(ordered, executor, folder):
-            for job, arrays in done:
+        for task, done in as_finished(partial(compute, folder=folder), ordered, executor):
+            for job, arrays in zip(task, done, strict=True):
                 job.entry(folder).write(arrays)
-            bar.update(cost[done[0][0]])
+            bar.update(cost[task[0]])
 
 
 def _cost(group: list[Job], folder: Path) -> int:
@@ -115,27 +115,6 @@ def _cost(group: list[Job], folder: Path) -> int:
     first = group[0]
     simulating = 0 if first.halo_entry(folder).path.exists() else 6
     return (len(group) + simulating) * first.suite.grid**3
-
-
-def _execute(
-    tasks: list[list[Job]], executor: Executor | None, folder: Path
-) -> Iterator[list[tuple[Job, Arrays]]]:
-    if executor is None:
-        yield from (compute(task, folder, None) for task in tasks)
-        return
-    pending = {executor.submit(compute, task, folder, 1) for task in tasks}
-    try:
-        for future in as_completed(pending):
-            pending.discard(future)
-            yield future.result()
-    except BrokenExecutor as error:
-        raise ChildProcessError(
-            "a worker died, perhaps for lack of memory; finished boxes are cached, "
-            "so run again, with fewer jobs"
-        ) from error
-    finally:
-        for future in pending:
-            future.cancel()
 
 
 def suite_from_haloes(paths: Iterable[PathLike], **options: object) -> Suite:
@@ -150,16 +129,3 @@ def suite_from_haloes(paths: Iterable[PathLike], **options: object) -> Suite:
     boxsize, cosmology = _nbody.read_header(names[0])
     suite = Suite(n_boxes=len(names), boxsize=boxsize, cosmology=cosmology, haloes=names)
     return dataclasses.replace(suite, **options)  # type: ignore[arg-type]
-
-
-@contextmanager
-def workers(n_jobs: int, scheduler: str | None = None) -> Iterator[Executor | None]:
-    """A Dask cluster's executor, a pool of ``n_jobs`` processes, or None to work in this one."""
-    if scheduler:
-        with require("distributed", "dask").Client(scheduler) as client:
-            yield client.get_executor(pure=False)
-    elif n_jobs > 1:
-        with ProcessPoolExecutor(n_jobs, multiprocessing.get_context("spawn")) as pool:
-            yield pool
-    else:
-        yield None
