@@ -16,6 +16,7 @@ DEFAULT := DECORRELATE_SCALE= DECORRELATE_HALOES=
 
 book: setup
 	$(BIN)/decorrelate reproduce --book $(RUN)
+	rm -rf _build
 	$(BIN)/jupyter-book build . --all -W --keep-going
 
 test: setup

@@ -31,10 +31,11 @@ sphinx:
       .py: [jupytext.reads, {fmt: "py:percent"}]
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
-    numfig: false  # captions carry the paper's figure numbers instead
     nb_merge_streams: true
     bibtex_reference_style: author_year
     autodoc_typehints: none
+    napoleon_use_ivar: true
+    napoleon_attr_annotations: false
     default_role: py:obj
     myst_heading_anchors: 3
     html_static_path: [book/_static]

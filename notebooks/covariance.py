@@ -58,7 +58,7 @@ print("w:", w.samples.shape, " xi:", xi.samples.shape, "on a grid of", xi.shape)
 # %% [markdown]
 # ## Prewhitening, and a measure of correlation
 #
-# $w$ falls by orders of magnitude over these scales, and its errors with it. A kernel with the same
+# $w$ falls steeply over these scales, and its errors with it. A kernel with the same
 # weights at every scale can work only on bins of like size, so the paper first divides each bin by
 # its mean. It then scores a covariance by its **mean residual**: the mean absolute correlation
 # between different bins, leaving out, in one dimension, the first and last.

@@ -95,8 +95,9 @@ page.quote(".3f", floor=noise_floor(len(w.samples)))
 # {glue:text}`label`
 #
 # Unless the book is [rebuilt on N-body catalogues](../book/running.md#real-haloes), its haloes come
-# from a [fast approximate simulation](mocks.py), not the paper's. One choice that the paper leaves
-# open, [the density in the estimator](differences.py#which-density), was made by comparing with it.
+# from a [fast approximate simulation](mocks.py), not the paper's. Where the paper leaves a choice open we
+# [sometimes settled it by comparing with the paper](differences.py), above all for the density in
+# the estimator.
 # ```
 #
 # ## Scorecard

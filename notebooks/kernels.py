@@ -242,7 +242,7 @@ else:
 
     galaxies = np.column_stack(read_fastfood_catalog(str(path)))
     edges = np.geomspace(0.2, 10, 17), np.linspace(0, 20, 2)
-    counts = dc.count_pairs(galaxies, 420, *edges, divisions=8)
+    counts = dc.count_pairs(galaxies, 420, *edges, divisions=8, threads=1)
     randoms = random_counts(count_members(galaxies, 420, 8), 420, *edges)
     samples = projected(anisotropic(counts, randoms), *edges, sphere=False)
 

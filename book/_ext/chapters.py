@@ -18,6 +18,8 @@ from decorrelate._parallel import processors
 
 # Slowest first. Sphinx cuts the list of pages into equal runs, so these are dealt out in turn.
 _SLOW = ("precision", "bias", "kernels", "theory", "anisotropic", "index", "your-data", "limits")
+# These do not declare it, but none keeps anything from the reading of pages for HTML.
+_PARALLEL_SAFE = {"sphinx_multitoc_numbering", "sphinx-mathjax-offline", "sphinx_jupyterbook_latex"}
 
 
 class _CommandHelp(Directive):
@@ -30,8 +32,7 @@ class _CommandHelp(Directive):
 
 
 def _deal(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
-    # These two do not say so themselves, but neither acts while pages are being read.
-    for name in {"sphinx_multitoc_numbering", "sphinx-mathjax-offline"} & set(app.extensions):
+    for name in _PARALLEL_SAFE & set(app.extensions):
         app.extensions[name].parallel_read_safe = True
     slow = [f"notebooks/{name}" for name in _SLOW]
     pages.sort(key=lambda page: (slow.index(page) if page in slow else len(slow), page))

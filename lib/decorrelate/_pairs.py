@@ -35,6 +35,8 @@ def count_pairs(
 ) -> Counts:
     """Count ordered pairs by separation and by the sub-volume of the first galaxy.
 
+    Returns integers of shape ``(divisions**3, n_rp, n_pi)``.
+
     The line of sight is z. The partner may be anywhere in the periodic box. A galaxy does not
     pair with itself, but coincident galaxies do. Bins include their lower edge, and a separation
     within rounding error of an edge counts as on it.
@@ -52,11 +54,7 @@ def count_pairs(
     engine
         ``'corrfunc'`` or ``'scipy'``; by default Corrfunc where it is installed.
     threads
-        Threads for Corrfunc; by default one for each processor.
-
-    Returns
-    -------
-    Integers of shape ``(divisions**3, n_rp, n_pi)``.
+        Threads for Corrfunc; by default one for each processor. Give 1 on a busy machine.
     """
     if engine not in (None, "corrfunc", "scipy"):
         raise ValueError(f"engine must be 'corrfunc', 'scipy' or None, not {engine!r}")
