@@ -203,6 +203,7 @@ def huge_header():
         (huge_header(), "limit of 10000"),
         (pickle.dumps(np.eye(3)), "pickle"),
         (saved(lambda s: np.save(s, np.array([{}, {}]))), "pickles are never read"),
+        (BINARY["ecsv"](matrix(3)).replace(b"{name", b"{nome"), "damaged"),
         (bytes(range(256)), "not text"),
     ],
     ids=lambda value: str(value)[:20],

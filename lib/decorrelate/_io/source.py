@@ -5,7 +5,6 @@ import io
 import math
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -15,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._files import PathLike
-from .._validate import MAX_BINS, Array, listed, require
+from .._validate import MAX_BINS, Array, MissingExtra, listed, require
 from . import text
 
 _MAX_BYTES = 32 * MAX_BINS**2  # a covariance at the limit, as text
@@ -149,10 +148,12 @@ def open_source(path: PathLike, decimal: str | None = None) -> Iterator[Source]:
             yield _identify(stream, stack, decimal)
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise UnreadableFile(f"{path}: {error.strerror}; check the path") from error
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise ValueError(f"{path}: damaged or cut short ({error}); fetch it again") from error
+    except (MissingExtra, MemoryError):
+        raise
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
+    except Exception as error:  # each format's library has its own ways to report damage
+        raise ValueError(f"{path}: damaged or cut short ({error!r}); fetch it again") from error
 
 
 class UnreadableFile(ValueError, OSError):
@@ -222,24 +223,15 @@ def _add_hdf5(source: Source, file: Any) -> None:
 
 
 def _add_fits(source: Source, hdus: Any) -> None:
+    table = require("astropy.table", "formats").Table
+    names = [hdu.name for hdu in hdus]
     for index, hdu in enumerate(hdus):
-        name = hdu.name if [other.name for other in hdus].count(hdu.name) == 1 else ""
-        name = name or str(index)
+        name = hdu.name if hdu.name and names.count(hdu.name) == 1 else str(index)
         source.note(hdu.header)
         if not hdu.is_image:
-            table = partial(
-                require("astropy.table", "formats").Table.read, unit_parse_strict="silent"
-            )
-            source.add_table(name, _whole(partial(table, hdu)))
+            source.add_table(name, table.read(hdu, unit_parse_strict="silent"))
         elif hdu.shape:
-            source.items[name] = Item(hdu.shape, partial(_whole, partial(getattr, hdu, "data")))
-
-
-def _whole(read: Callable[[], Any]) -> Any:
-    try:
-        return read()
-    except TypeError as error:  # astropy's way of reporting a truncated file
-        raise EOFError(error) from error
+            source.items[name] = Item(hdu.shape, partial(getattr, hdu, "data"))
 
 
 def _add_text(source: Source, content: str, decimal: str | None) -> None:
