@@ -19,7 +19,6 @@ import numpy as np
 import decorrelate as dc
 from decorrelate._book import figures, page, paper, results
 from decorrelate._book.study import Study
-from decorrelate._diagnostics import noise_floor
 from decorrelate._kernels import whitener
 
 page.start()
@@ -140,7 +139,6 @@ for factor, limit in (("cholesky", 0.2), ("fs", 0.1)):
     page.quote(".3f", **{f"gap_{factor}": gap, f"error_{factor}": error})
     page.quote(".5f", **{f"eps_{factor}": xi.weight(f"{factor}3+eps", "eps")})
     page.quote(**{f"paper_eps_{factor}": published["eps"]})
-page.quote(".3f", floor=noise_floor(len(xi.samples)))
 
 # %% [markdown]
 # ```{glue:figure} stencils-cholesky
@@ -246,7 +244,7 @@ page.quote(".2f", chi2_true=dc.chi2(tilt, xi.cov))
 page.table(*results.comparison(xi, tilt))
 
 # %% [markdown]
-# The noise floor is {glue:text}`floor`. As in the paper, the Cholesky kernels do as well as the roots with
+# As in the paper, the Cholesky kernels do as well as the roots with
 # half the parameters. The pedestal helps us more than it helped the paper, and is larger:
 # {glue:text}`eps_cholesky` and {glue:text}`eps_fs`, against the paper's {glue:text}`paper_eps_cholesky` and {glue:text}`paper_eps_fs`.
 # As in Table 1, the two $\chi^2$ columns are for [different perturbations](chi2.py).

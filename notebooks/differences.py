@@ -20,6 +20,7 @@ from decorrelate._book import page, paper
 from decorrelate._book.results import Estimate, Statistic
 from decorrelate._book.study import Study
 
+page.start()
 study = Study()
 w, xi = study.statistic("projected"), study.statistic("anisotropic")
 BEST = "cholesky3+eps"

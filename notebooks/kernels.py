@@ -221,7 +221,6 @@ page.table(
 
 # %% tags=["needs-corrfunc"]
 import importlib.util
-import warnings
 from pathlib import Path
 
 from decorrelate._statistics import anisotropic, projected, random_counts
@@ -249,10 +248,7 @@ else:
     first, second = np.split(samples, 2)
     rows = [["No transform", f"{dc.mean_residual(np.cov(second.T)):.3f}"]]
     for method in ("cholesky3", "cholesky3+eps", "fs3+eps", "auto"):
-        with warnings.catch_warnings(
-            action="ignore", category=UserWarning
-        ):  # about row sums
-            t = dc.fit(np.cov(first.T), method, samples=first)
+        t = dc.fit(np.cov(first.T), method, samples=first)
         left = dc.mean_residual(np.cov(t.apply(second).T))
         rows.append([paper.METHODS.get(method, method), f"{left:.3f}"])
     rows.append(["Noise floor", f"{noise_floor(len(second)):.3f}"])

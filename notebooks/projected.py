@@ -18,7 +18,6 @@ import numpy as np
 import decorrelate as dc
 from decorrelate._book import figures, page, paper, results, scorecard
 from decorrelate._book.study import Study
-from decorrelate._diagnostics import noise_floor
 
 page.start()
 study = Study()
@@ -116,7 +115,6 @@ for name, method in (("cholesky", "cholesky3+eps"), ("fs", "fs3+eps")):
     growth = np.sqrt(np.diag(after) / np.diag(original))
     page.quote(".1f", **{f"growth_{name}": np.median(growth)})
     page.quote(".3f", **{f"curve_residual_{name}": dc.mean_residual(after)})
-page.quote(".3f", floor=noise_floor(len(w.samples)))
 
 # %% [markdown]
 # The peak, the trough and the plateau all survive, sharpened, because the kernel is partly a
@@ -191,8 +189,8 @@ page.figure("curve-fs", figures.curves(w, bins, w.transforms["fs3+eps"].windows)
 page.table(*results.comparison(w, tilt))
 
 # %% [markdown]
-# The noise floor is {glue:text}`floor`. Our residuals fall in the same steps as the paper's, and with the
-# pedestal both kernels come close to the floor. Without it ours are lower, since our bins start out
+# Our residuals fall in the same steps as the paper's, and with the
+# pedestal both kernels come close to the [noise floor](covariance.py#how-low-can-a-residual-go). Without it ours are lower, since our bins start out
 # less correlated. The $\chi^2$ columns are for different perturbations, ours being $s = 0.2$, and
 # cannot be compared row by row; [the $\chi^2$ test](chi2.py) has its own chapter.
 #

@@ -1,8 +1,10 @@
 """Catalogues written here in the AbacusCosmos and Rockstar layouts, and read back."""
 
 import json
+import runpy
 
 import h5py
+import matplotlib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,7 +12,7 @@ from numpy.testing import assert_allclose
 from decorrelate import mocks
 from decorrelate.mocks import _nbody
 from decorrelate.mocks._galaxies import populate
-from helpers import PAPER_METHODS, command
+from helpers import PAPER_METHODS, ROOT, command
 
 H, SIDE, PER_HALO = 0.7, 300.0, 12
 HEADER = {"BoxSize": SIDE, "H0": 100 * H, "Omega_M": 0.3, "Redshift": 0.25}
@@ -124,6 +126,19 @@ def test_one_option_reproduces_the_tables_on_them(tmp_path, capsys, write):
         "Preview: 3 boxes of 300 Mpc/h, 375 sub-volumes; N-body"
         in command(capsys, "reproduce", *options)[1]
     )
+
+
+@pytest.mark.parametrize("chapter", ["mocks", "differences"])
+def test_chapters_skip_what_needs_a_simulation(tmp_path, monkeypatch, capsys, chapter):
+    for seed in range(4):
+        write_abacus(tmp_path / f"box{seed}", toy_haloes(seed))
+    monkeypatch.setenv("DECORRELATE_HALOES", str(tmp_path / "box*"))
+    monkeypatch.setenv("DECORRELATE_CACHE", str(tmp_path / "cache"))
+    with matplotlib.rc_context():
+        runpy.run_path(str(ROOT / f"notebooks/{chapter}.py"))
+    printed = capsys.readouterr().out
+    assert "4 boxes of 300 Mpc/h, 500 sub-volumes; N-body haloes" in printed
+    assert "Skipped" in printed
 
 
 def test_faulty_catalogues_are_refused(tmp_path):

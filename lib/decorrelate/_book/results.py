@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._diagnostics import chi2, mean_residual
+from .._diagnostics import chi2, mean_residual, noise_floor
 from .._fit import fit
 from .._kernels import VARIANTS
 from .._statistics import sample_covariance
@@ -128,4 +128,5 @@ def comparison(statistic: Statistic, delta: Array) -> tuple[list[str], list[list
                 f"{float(paper.CHI2[name][method]) / float(paper.CHI2_TRUE[name]):.2f}",
             ]
         )
+    rows.append(["Noise floor", "", f"{noise_floor(len(statistic.samples)):.3f}", "", "", ""])
     return header, rows
