@@ -20,12 +20,13 @@ def code_cells(notebook):
 
 
 def printed(outputs):
-    """All that a cell shows as plain text. Progress bars, on stderr, are not results."""
-    return "".join(
-        output["text"] if output.get("name") == "stdout" else output["data"]["text/plain"] + "\n"
-        for output in outputs
-        if output.get("name") == "stdout" or "text/plain" in output.get("data", {})
-    )
+    """A cell's stdout, then its displays as plain text, since nbval does not keep their order.
+
+    Progress bars, on stderr, are not results.
+    """
+    streams = [output["text"] for output in outputs if output.get("name") == "stdout"]
+    displays = [output.get("data", {}).get("text/plain") for output in outputs]
+    return "".join(streams + [f"{text}\n" for text in displays if text])
 
 
 def as_outputs(text):
