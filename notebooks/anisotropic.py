@@ -7,7 +7,7 @@
 # ---
 
 # %% [markdown]
-# # Decorrelating $\xi(d_\perp, d_\parallel)$
+# # Decorrelating the anisotropic ξ
 #
 # Does the idea survive in two dimensions, where a bin has neighbours along and across the line of
 # sight? This chapter follows Section 5 of the paper, and ends with its Table 2.

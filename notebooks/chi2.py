@@ -7,7 +7,7 @@
 # ---
 
 # %% [markdown]
-# # The $\chi^2$ test
+# # The χ² test
 #
 # Small correlations are a means. The end is that a reader who adds up a plot's error bars by eye
 # gets the right answer. For a difference $\delta$ between two models, how close is

@@ -7,7 +7,7 @@
 # ---
 
 # %% [markdown]
-# # Decorrelating $w(d_\perp)$
+# # Decorrelating the projected w
 #
 # Can a handful of numbers stand in for the whole inverse covariance of the projected correlation
 # function? This chapter follows Section 4 of the paper, and ends with its Table 1.

@@ -221,7 +221,7 @@ multipoles
 ell = sp.Symbol("ell", integer=True, nonnegative=True)
 radii = {a[j]: r ** -(2 * ell + 1), a[j + 1]: r_b ** -(2 * ell + 1)}
 multipole_off_diagonal = row[right].subs(radii) / (r * r_b) ** ell
-sp.factor(1 / sp.expand(1 / multipole_off_diagonal))
+sp.powsimp(sp.factor(1 / sp.expand(1 / multipole_off_diagonal)), deep=True)
 
 # %% [markdown]
 # ## Shells have thickness

@@ -23,7 +23,7 @@ PROBLEMS = r"""() => {
     const prose = document.querySelector("article").cloneNode(true);
     prose.querySelectorAll("pre, code, mjx-container").forEach((node) => node.remove());
     return [
-        ...all("article .math").filter((m) => !m.querySelector("mjx-container"))
+        ...all(".math").filter((m) => !m.querySelector("mjx-container"))
             .map((m) => "unrendered maths: " + m.textContent),
         ...all("mjx-merror, mjx-mtext[style*='red']").map((m) => "bad maths: " + m.textContent),
         ...(prose.textContent.match(/\$|\\[a-z]+|\{glue/g) || []).map((m) => "raw markup: " + m),
