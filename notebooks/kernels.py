@@ -210,7 +210,7 @@ page.table(
 
 # %% [markdown]
 # These are medians over bins, of absolute weights. The fitted kernel mixes scales a little more than
-# the paper's, and its error bars are larger. All of them sharpen features, since all are partly derivatives, so compare a
+# the paper's Cholesky kernel, and its error bars are the largest. All of them sharpen features, since all are partly derivatives, so compare a
 # transformed measurement only with a model that has been through the same transform.
 #
 # ## A real N-body catalogue
@@ -262,5 +262,5 @@ else:
 
 # %% [markdown]
 # So dense a sample has little shot noise, and the paper's kernels come close to the ideal
-# derivative: their rows sum to nearly zero, which leaves no room for a pedestal. The sub-volumes
-# are small, and one cluster can dominate, so the true noise floor lies above the Gaussian figure.
+# derivative: many rows sum to about zero or less, which leaves no room for a pedestal. The sub-volumes
+# are small, and one cluster can dominate, so the true noise floor probably lies above the Gaussian figure.

@@ -41,7 +41,8 @@ page.quote(grid=suite.grid, k_max=K_MAX, redshift=suite.cosmology.redshift)
 # %% [markdown]
 # ## Haloes
 #
-# Each box is {glue:text}`side` Mpc on a side, at $z$ = {glue:text}`redshift`. Lengths and masses carry no factor of $h$.
+# Each box is {glue:text}`side` Mpc on a side, at $z$ = {glue:text}`redshift`. Lengths and masses carry no factor of $h$
+# unless marked.
 #
 # 1. **A linear field.** Gaussian modes with the Eisenstein–Hu spectrum fill a mesh of {glue:text}`grid`³
 #    cells, each {glue:text}`cell` Mpc wide.

@@ -183,7 +183,8 @@ page.quote(".0%", behind=np.max(ours / np.nanmin([*means.values()], axis=0) - 1)
 
 # %% [markdown]
 # The advantage is gone, as it must be, but little is lost: at its worst, our loss is {glue:text}`behind` above
-# that of the best rival. The second stage is then doing what NERCOME does.
+# that of the best rival. The second stage is then doing what NERCOME does. The lasso and the banded
+# Cholesky keep the ranges of settings that suit the mocks, which are too strict for this matrix.
 #
 # A good log-loss is an average over all directions, and a fit cares about two or three.
 # [The next chapter](bias.py) asks whether the error bars on parameters are right.

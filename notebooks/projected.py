@@ -75,7 +75,7 @@ transform = dc.fit(w.cov, "cholesky3", scale=w.mean)
 assert np.allclose(transform.windows, kernel)
 
 # %% [markdown]
-# The library agrees, and from here on we use it.
+# The library agrees, so we let it fit the other Cholesky variants.
 #
 # What three weights leave behind is a faint correlation between *all* bins, from whatever moves the
 # whole curve up or down. The paper removes it with a **pedestal**: one small weight $\epsilon$ on
@@ -95,7 +95,7 @@ page.figure(
 # :name: fig-variants-cholesky-w
 # :alt: Six heat maps in three rows. On the left, banded kernels; on the right, the correlations that each leaves, which fade to almost nothing once the pedestal is added.
 #
-# The paper's Figure 3. The three Cholesky kernels with unit diagonal (left), and the correlations
+# The paper's Figure 3. The three Cholesky kernels, less their unit diagonal (left), and the correlations
 # that they leave (right).
 # ```
 
