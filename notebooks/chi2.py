@@ -121,9 +121,7 @@ for ax, statistic, title in zip(axes, (w, xi), ("$w$", r"$\xi$"), strict=True):
             statistic.chi2_ratio(method, delta)
             for delta in changes[statistic].values()
         ]
-        theirs = float(paper.CHI2[statistic.name][method]) / float(
-            paper.CHI2_TRUE[statistic.name]
-        )
+        theirs = paper.chi2_ratio(statistic.name, method)
         handles = [
             ax.hlines(row, *bounds, color="0.85", lw=12, label="our bounds"),
             *ax.plot(

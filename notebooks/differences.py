@@ -109,8 +109,7 @@ else:
 
 # %% tags=["hide-input"]
 def literal(s: Statistic, method: str) -> float:
-    kernel = s.transforms[method].windows
-    kernel = (kernel / np.diag(kernel)[:, None]).T
+    kernel = s.kernel(method).T
     return dc.mean_residual(kernel @ s.prewhitened @ kernel.T, s.shape)
 
 
@@ -164,8 +163,7 @@ def with_edges(s: Statistic) -> float:
 
 def with_pedestal(s: Statistic, method: str, trials: np.ndarray) -> np.ndarray:
     """The ε among ``trials`` with the least squared correlations, and its residual."""
-    kernel = s.transforms[method].windows
-    kernel = kernel / np.diag(kernel)[:, None]
+    kernel = s.kernel(method)
     kernels = [kernel + eps * (kernel == 0) for eps in trials]
     left = [dc.correlation(k @ s.prewhitened @ k.T) for k in kernels]
     best = np.argmin([np.sum(corr**2) for corr in left])

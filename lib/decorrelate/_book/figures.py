@@ -42,9 +42,7 @@ def variants(statistic: Statistic, bins: Bins, factor: str, limits: Sequence[flo
     fig, axes = plt.subplots(3, 2, figsize=(6.4, 9.6), sharex=True, sharey=True)
     methods = [method for method in paper.METHODS if method.startswith(factor)]
     for row, method in zip(axes, methods, strict=True):
-        transform = statistic.transforms[method]
-        kernel = transform.windows / np.diag(transform.windows)[:, None]
-        panels = kernel, correlation(transform.covariance)
+        panels = statistic.kernel(method), correlation(statistic.transforms[method].covariance)
         titles = paper.METHODS[method], f"residual {statistic.residual(method):.3f}"
         images = []
         for ax, values, title, limit in zip(row, panels, titles, limits, strict=True):

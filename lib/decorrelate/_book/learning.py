@@ -21,9 +21,10 @@ class Curve(NamedTuple):
     chi2: Array  # mean, per bin
 
 
-def sizes_for(statistic: Statistic, sizes: Sequence[int] = SIZES) -> list[int]:
-    """Those of ``sizes`` that half of the boxes can supply."""
-    return [size for size in sizes if size <= len(statistic.halves(0)[0].samples)]
+def sizes_for(statistic: Statistic) -> list[int]:
+    """Those of `SIZES` that half of the boxes can supply."""
+    available = len(statistic.halves(0)[0].samples)
+    return [size for size in SIZES if size <= available]
 
 
 def draws(statistic: Statistic, size: int, count: int) -> Iterator[tuple[Array, Statistic]]:

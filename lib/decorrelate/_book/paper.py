@@ -76,3 +76,8 @@ WEIGHTS = {
     },
 }
 SYMBOLS = {"+1": "a", "+2": "b", "+3": "c", "eps": "ε"}
+
+
+def chi2_ratio(statistic: str, method: str) -> float:
+    """The paper's diagonal χ² over its true one."""
+    return float(CHI2[statistic][method]) / float(CHI2_TRUE[statistic])

@@ -56,6 +56,11 @@ class Statistic:
         count = len(self.samples)
         return {m: fit(self.cov, m, self.shape, self.mean, n_samples=count) for m in VARIANTS}
 
+    def kernel(self, method: str) -> Array:
+        """One of the six as it acts on prewhitened bins, with unit diagonal."""
+        windows = self.transforms[method].windows
+        return windows / np.diag(windows)[:, None]
+
     def transformed(self, method: str, delta: Array) -> tuple[Array, Array]:
         """A vector and the covariance, after one of the paper's transforms or ``'none'``."""
         if method == "none":
@@ -125,7 +130,7 @@ def comparison(statistic: Statistic, delta: Array) -> tuple[list[str], list[list
                 f"{residual:.3f}",
                 paper.RESIDUAL[name][method],
                 f"{score['chi2'] / score['chi2_true']:.2f}",
-                f"{float(paper.CHI2[name][method]) / float(paper.CHI2_TRUE[name]):.2f}",
+                f"{paper.chi2_ratio(name, method):.2f}",
             ]
         )
     rows.append(["Noise floor", "", f"{noise_floor(len(statistic.samples)):.3f}", "", "", ""])

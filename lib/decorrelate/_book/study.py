@@ -3,7 +3,6 @@
 import glob
 import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .._parallel import workers
 from .._validate import Array
 from ..mocks import HOD, Suite, _pipeline, suite_from_haloes
 from ..mocks._box import Job
-from ..mocks._cache import Arrays, default_folder
+from ..mocks._cache import Arrays, cache_folder
 from .results import Statistic
 
 STATISTICS = ("projected", "anisotropic")
@@ -53,7 +52,7 @@ class Study:
         scheduler: str | None = None,
     ) -> None:
         self.suite = suite or chosen_suite()
-        self._folder = Path(cache).absolute() if cache else default_folder()
+        self._folder = cache_folder(cache)
         self._workers = n_jobs, scheduler
         few = min(_PERTURBED_BOXES, max(self.suite.n_boxes // 2, 1))
         self.perturbed_boxes = range(few)
@@ -161,8 +160,9 @@ class Study:
         return [Job("counts", replace(self.suite, hod=hod), box) for box in boxes]
 
     def _ensure(self, wanted: list[Job]) -> None:
-        with workers(*self._workers) as executor:
-            _pipeline.prepare(wanted, executor, self._folder, progress=True)
+        if missing := _pipeline.missing(wanted, self._folder):
+            with workers(*self._workers) as executor:
+                _pipeline.prepare(missing, executor, self._folder, progress=True)
 
     def _statistic(self, name: str, wanted: list[Job], density: str = "own") -> Statistic:
         self._ensure(wanted)

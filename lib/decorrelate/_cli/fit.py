@@ -207,7 +207,12 @@ def _describe(report: dict) -> str:
         return [name, str(n_params), f"{before:.3f}", f"{residual:.3f}", span]
 
     rows = [
-        row(s["method"] + " *" * (s["method"] == report["method"]), *[*s.values()][1:])
+        row(
+            s["method"] + " *" * (s["method"] == report["method"]),
+            s["n_params"],
+            s["residual_after"],
+            s["chi2_bounds_after"],
+        )
         for s in report["variants"]
     ]
     rows.append(row("none", 0, report["residual_before"], report["chi2_bounds_before"]))

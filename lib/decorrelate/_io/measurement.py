@@ -11,6 +11,7 @@ from .._files import PathLike, atomic
 from .._statistics import centres
 from .._validate import Array, check_finite, check_size
 from .source import Item, open_source
+from .text import mostly_rising
 
 _FORMAT = "decorrelate measurement"
 _FORMAT_VERSION = 1
@@ -137,7 +138,7 @@ def _data_columns(
         return None, [table.ravel()]
     if table.ndim == 2:
         x, *rest = table.T
-        if np.mean(np.diff(x) > 0) > 0.5:
+        if mostly_rising(x):
             if len(rest) == 1 or math.prod(table[:, 1:].shape) == len(sigma):
                 return x, rest
             if len(rest) == 2 and len(x) == len(sigma) and np.allclose(rest[1], sigma, 0.2, 0):

@@ -35,7 +35,7 @@ class Item:
         """The values as native float64, with NaN for those that are masked."""
         if math.prod(self.shape) > 5 * MAX_BINS**2:
             raise ValueError(f"an array of shape {self.shape} is too large; split the file")
-        return np.array(np.ma.filled(np.ma.asarray(self.read()).astype(float), np.nan))
+        return np.asarray(np.ma.filled(np.ma.asarray(self.read()).astype(float), np.nan))
 
     def column_index(self, name: str) -> int:
         """The place of a table's column, given by name or by number from 0."""

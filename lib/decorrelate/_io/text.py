@@ -124,11 +124,11 @@ def _check_heading(number: int, cells: list[str], below: Text, comma: bool) -> N
     width = below.lengths[0]
     if bad and abs(len(row) - width) <= 1 and len(bad) <= len(row) / 2:
         corner_and_labels = row[1:] == below.values[::width].tolist()
-        if not (corner_and_labels and _mostly_rising(below.values[::width])):
+        if not (corner_and_labels and mostly_rising(below.values[::width])):
             raise _bad_cell(number, bad[0])
 
 
-def _mostly_rising(labels: Array) -> bool:
+def mostly_rising(labels: Array) -> bool:
     """Labels rise, though they may start again with each block."""
     return len(labels) > 1 and bool(np.mean(np.diff(labels) > 0) > 0.5)
 
@@ -149,7 +149,7 @@ def _without_numeric_labels(text: Text) -> Text:
     if width > 1 and len(text.lengths) > 2 and (text.lengths[1:] == width + 1).all():
         top, table = text.values[:width], text.values[width:].reshape(-1, width + 1)
         side = table[:, 0]
-        if _mostly_rising(top) and (np.array_equal(top, side) or (np.diff(side) == 1).all()):
+        if mostly_rising(top) and (np.array_equal(top, side) or (np.diff(side) == 1).all()):
             return Text(table[:, 1:].ravel(), text.lengths[1:] - 1, None, (0,), text.preamble)
     return text
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._files import atomic
+from .._files import PathLike, atomic
 
 Arrays = dict[str, NDArray]
 
@@ -18,9 +18,9 @@ _PACKAGE = Path(__file__).parents[1]
 _FORMAT_VERSION = 1
 
 
-def default_folder() -> Path:
-    """``$DECORRELATE_CACHE``; else ``.cache`` in a checkout; else the user's cache folder."""
-    if chosen := os.environ.get("DECORRELATE_CACHE"):
+def cache_folder(chosen: PathLike | None) -> Path:
+    """``chosen``; else ``$DECORRELATE_CACHE``; else ``.cache`` in a checkout; else the user's."""
+    if chosen := chosen or os.environ.get("DECORRELATE_CACHE"):
         return Path(chosen).absolute()
     checkout = _PACKAGE.parents[1]
     if (checkout / "_toc.yml").exists():

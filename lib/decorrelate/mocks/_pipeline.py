@@ -15,7 +15,7 @@ from .._parallel import as_finished
 from .._validate import Array, require
 from . import _nbody
 from ._box import Job, compute
-from ._cache import Arrays, default_folder
+from ._cache import Arrays, cache_folder
 from ._suite import Suite
 
 
@@ -53,7 +53,7 @@ def run(
         Show a bar with the time remaining.
     """
     wanted = jobs("counts", suite or Suite())
-    folder = Path(cache).absolute() if cache else default_folder()
+    folder = cache_folder(cache)
     prepare(wanted, executor, folder, progress)
     return measurements(wanted, folder, density)
 
@@ -83,14 +83,18 @@ def result(job: Job, folder: Path) -> Arrays:
     return job.entry(folder).read() or compute([job], folder, None)[0]
 
 
+def missing(wanted: Iterable[Job], folder: Path) -> list[Job]:
+    """The jobs whose results are absent, stale or damaged, each once."""
+    return [job for job in dict.fromkeys(wanted) if job.entry(folder).read() is None]
+
+
 def prepare(
     wanted: Iterable[Job], executor: Executor | None, folder: Path, progress: bool = False
 ) -> None:
     """Compute and store the results that are missing. Jobs that share haloes form one task."""
     tasks: dict[Path, list[Job]] = {}
-    for job in dict.fromkeys(wanted):
-        if job.entry(folder).read() is None:
-            tasks.setdefault(job.halo_entry(folder).path, []).append(job)
+    for job in missing(wanted, folder):
+        tasks.setdefault(job.halo_entry(folder).path, []).append(job)
     if not tasks:
         return
     tqdm = require("tqdm", "mocks").tqdm
