@@ -7,6 +7,7 @@ dependencies:
   - astropy>=6
   - distributed>=2024.1
   - h5py>=3.10
+  - hypothesis>=6.100
   - jupyter-book>=1.0.4,<2
   - jupytext>=1.16
   - matplotlib>=3.8
@@ -16,6 +17,7 @@ dependencies:
   - numpy>=1.26
   - psutil>=5.9
   - pytest>=8
+  - pytest-xdist>=3.5
   - pyyaml>=6
   - ruff>=0.6
   - scikit-learn>=1.4
@@ -28,7 +30,7 @@ dependencies:
   - make
   - pip
   - pip:
-      - colossus>=1.3
+      - colossus>=1.4
       - Corrfunc>=2.5.3,<3
       - playwright>=1.45
       - sacc>=2
