@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from decorrelate._cli import main
+from decorrelate._cli.console import with_flags
 from helpers import command, draw, markov
 
 MEASURE = ["--boxsize", "100", "--units", "Mpc/h", "--divisions", "1", "--out"]
@@ -62,3 +63,18 @@ def test_a_name_cannot_forge_a_line(capsys):
 
 def test_what_the_console_can_show_is_left_alone(capsys):
     assert "ξ é-galaxies.npy" in command(capsys, *write_inputs("ξ é")[0])[1]
+
+
+@pytest.mark.parametrize(
+    ("in_python", "at_the_command"),
+    [
+        ("give `inverse=True` or `data_key=`.", "give --inverse or --data-key."),
+        ("`method='joint'`, `scale=None`", "--method joint, --scale none"),
+        ("`shape=(15, 9)`, `blocks=[12, 10]`", "--shape 15x9, --blocks 12,10"),
+        ("`kind='jackknife'`", "--samples jackknife"),
+        ("use `drop='0:3,7'` (dc.fit takes a mask); then", "use --drop 0:3,7; then"),
+        ("the column '`a=b c`' (of 3)", "the column '`a=b c`' (of 3)"),
+    ],
+)
+def test_keywords_become_flags(in_python, at_the_command):
+    assert with_flags(in_python) == at_the_command

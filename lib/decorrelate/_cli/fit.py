@@ -15,6 +15,7 @@ from .._transforms.fit import METHODS, fit
 from .._transforms.ranking import chi2_three_ways, rank, strays
 from .._transforms.smoothing import smooth
 from . import arguments, inputs
+from .console import with_flags
 
 _ABOUT = {
     "model": "The curve is decorrelated about the model.",
@@ -101,6 +102,7 @@ def run(options: argparse.Namespace) -> None:
         drawing = Drawing(reference, model, options.xlabel, options.ylabel, options.power)
         write_results(options.out, chosen, dataset, drawing)
         report["notes"].append(f"Wrote {', '.join(OUTPUTS)} in {options.out}.")
+    report["notes"] = [*map(with_flags, report["notes"])]
     print(json.dumps(report, indent=2) if options.json else _describe(report))
 
 

@@ -8,6 +8,7 @@ from .._io.precision import read_problem, write_precision
 from .._precision import judge
 from .._precision.estimate import estimate_precision
 from . import arguments, inputs
+from .console import with_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,4 +33,5 @@ def run(options: argparse.Namespace) -> None:
     report = judge.report(estimate, table, keywords.get("derivatives"))
     write_precision(options.out, precision, places)
     closing = f"Wrote {options.out}: {len(places)} bins, ordered as in the mocks' file."
-    print(*dataset.notes, "", *report, "", f"{closing} Apply no Hartlap factor.", sep="\n")
+    lines = [*dataset.notes, "", *report, "", f"{closing} Apply no Hartlap factor."]
+    print(with_flags("\n".join(lines)))

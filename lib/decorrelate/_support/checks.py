@@ -28,7 +28,7 @@ def spans(bins: ArrayLike) -> str:
 
 def leave_out(bins: ArrayLike) -> str:
     """The way round bad bins."""
-    return f"leave them out with --drop {spans(bins)} (in Python, with fit's select)"
+    return f"leave them out with `drop={spans(bins)!r}` (dc.fit takes a mask as select)"
 
 
 def check_size(n_bins: int) -> None:

@@ -1,0 +1,52 @@
+"""A bar for long work: on a terminal or in a notebook, and never in a pipe."""
+
+import os
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+Step = TypeVar("Step")
+
+_DELAY, _TICK = 2.0, 0.5  # seconds before a bar appears, and between its redrawings
+_FORMAT = "{desc}: {n_fmt} of {total_fmt} done |{bar:20}| {elapsed}"
+_shown = threading.Lock()  # held by the outermost loop, which alone has a bar
+
+
+def progress(steps: Iterable[Step], doing: str, total: int | None = None) -> Iterator[Step]:
+    """The steps, counted on stderr once they have taken a while. TQDM_DISABLE=1 turns this off."""
+    if not _watched() or not _shown.acquire(blocking=False):
+        yield from steps
+        return
+    try:
+        yield from _counted(steps, doing, total or len(steps))  # type: ignore[arg-type]
+    finally:
+        _shown.release()
+
+
+def _watched() -> bool:
+    if os.environ.get("TQDM_DISABLE") or sys.stderr is None:
+        return False
+    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+
+
+def _counted(steps: Iterable[Step], doing: str, total: int) -> Iterator[Step]:
+    from tqdm import tqdm  # the plain bar, since the notebook's needs ipywidgets
+
+    bar = tqdm(desc=doing, total=total, delay=_DELAY, miniters=0, leave=False, bar_format=_FORMAT)
+    finished = threading.Event()
+
+    def tick() -> None:  # one step may take minutes, and the clock must run meanwhile
+        while not finished.wait(_TICK):
+            bar.update(0)
+
+    clock = threading.Thread(target=tick, daemon=True)
+    clock.start()
+    try:
+        for step in steps:
+            yield step
+            bar.n += 1
+    finally:
+        finished.set()
+        clock.join()
+        bar.close()
