@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import decorrelate as dc
+from decorrelate._transforms.ranking import one_sided
 from helpers import PAPER_METHODS, markov, realistic
 
 
@@ -102,3 +103,50 @@ def test_the_exact_whiteners_match_scipy():
         t = dc.fit(cov, method)
         assert_allclose(unit_diagonal(t), root / np.diag(root)[:, None], atol=1e-10)
         assert dc.mean_residual(t.covariance) < 1e-12
+
+
+@pytest.mark.parametrize("shape", [(20,), (5, 4)])
+@pytest.mark.parametrize("method", PAPER_METHODS[:2])
+def test_backward_puts_the_same_weights_on_earlier_bins(method, shape):
+    forward, backward = (
+        dc.fit(realistic(20), method, shape, direction=way) for way in ("forward", "backward")
+    )
+    assert_allclose(unit_diagonal(backward), unit_diagonal(forward).T, atol=1e-12)
+    assert next(iter(backward.parameters)) in ("-1", "+0,-1")
+
+
+@pytest.mark.parametrize("method", ["auto", "exact-cholesky"])
+def test_a_regression_run_backward_is_that_of_the_reversed_bins(method):
+    cov = realistic(20)
+    backward = dc.fit(cov, method, n_samples=500, direction="backward")
+    mirror = dc.fit(np.flip(cov), method, n_samples=500)
+    assert_allclose(backward.windows, np.flip(mirror.windows), atol=1e-9)
+    assert all(backward.parameters.values())
+    assert not any("later" in name or "+" in name for name in backward.parameters)
+
+
+@pytest.mark.parametrize("blocks", [None, 2])
+@pytest.mark.parametrize("method", [*PAPER_METHODS, "symmetric", "exact-cholesky", "exact-fs"])
+def test_only_one_sided_kernels_have_a_direction(method, blocks):
+    forward, backward = (
+        dc.fit(realistic(20), method, blocks=blocks, direction=way)
+        for way in ("forward", "backward")
+    )
+    assert one_sided(forward) == one_sided(backward) == ("cholesky" in method)
+    assert np.array_equal(forward.matrix, backward.matrix) == ("cholesky" not in method)
+
+
+def test_an_unknown_direction_is_refused():
+    with pytest.raises(ValueError, match="'forward' or 'backward', not 'left'"):
+        dc.fit(markov(5), "fs2", direction="left")
+
+
+@pytest.mark.parametrize(
+    ("direction", "name", "ratio"), [("forward", "+1", 2), ("backward", "-1", 0.5)]
+)
+def test_without_prewhitening_a_steep_markov_chain_is_still_whitened(direction, name, ratio):
+    sigma = 0.5 ** np.arange(12)
+    cov = markov(12, 0.4) * np.outer(sigma, sigma)
+    t = dc.fit(cov, "cholesky3", scale=None, direction=direction)
+    assert t.parameters[name] == pytest.approx(-0.4 * ratio)
+    assert dc.mean_residual(t.covariance) < 1e-10

@@ -12,16 +12,29 @@ _MAX_TERMS = 100
 _FOLDS = 5
 # A row that sums to less than this is a derivative, not a measurement of the curve.
 _ROW_SUM_FLOOR = 0.05
+_OTHER_SIGN = str.maketrans("+-", "-+")
 
 
 def auto_kernel(
-    cov: Array, shape: Shape, max_params: int, samples: Array | None, n_samples: int | None
+    cov: Array,
+    shape: Shape,
+    max_params: int,
+    samples: Array | None,
+    n_samples: int | None,
+    *,
+    backward: bool = False,
 ) -> Kernel:
     """Fit a compact kernel to a prewhitened covariance.
 
     Terms are added one at a time. Their number is set by cross-validation given the samples,
     by the Bayesian information criterion given how many there are, and else by ``max_params``.
     """
+    if backward:  # the same fit to the bins in the opposite order
+        samples = None if samples is None else samples[:, ::-1]
+        matrix, weights = auto_kernel(np.flip(cov).copy(), shape, max_params, samples, n_samples)
+        names = [name.translate(_OTHER_SIGN).replace("-0", "+0") for name in weights]
+        names = [name.replace("later", "earlier") for name in names]
+        return Kernel(np.flip(matrix), dict(zip(names, weights.values(), strict=True)))
     design = Design(shape, _REACH, _DEGREE)
     moments = design.moments(cov)
     path = _forward_selection(design, moments, min(max_params, _MAX_TERMS))

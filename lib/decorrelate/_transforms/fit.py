@@ -13,10 +13,12 @@ from .diagnostics import correlation, mean_residual
 from .kernels import VARIANTS, Kernel, compact, exact, stacked
 from .layout import Selection
 from .scales import prewhitening, scale_rows
+from .stencil import Shape
 from .symmetric import symmetric_kernel
 from .transform import Transform
 
 METHODS = ("auto", "symmetric", *VARIANTS, "exact-cholesky", "exact-fs")
+DIRECTIONS = ("forward", "backward")
 
 # Up to this many bins, 'auto' falls back on one of the paper's kernels if that does better.
 _SMALL = 200
@@ -33,6 +35,7 @@ def fit(
     select: Selection = None,
     samples: ArrayLike | None = None,
     n_samples: int | None = None,
+    direction: str = "forward",
 ) -> Transform:
     """Fit a compact transform that makes a covariance nearly diagonal.
 
@@ -69,9 +72,15 @@ def fit(
         fewer of them than bins.
     n_samples
         Their number alone, with which ``'auto'`` uses an information criterion.
+    direction
+        Whether ``'auto'`` and the Cholesky kernels draw on later bins, ``'forward'``, or on
+        earlier ones, ``'backward'``, as the paper's equations for w do. The other methods draw on
+        both sides, and are the same either way.
     """
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if direction not in DIRECTIONS:
+        raise ValueError(f"direction must be 'forward' or 'backward', not {direction!r}")
     bins = select_bins(cov, shape, blocks, select)
     draws = None if samples is None else _draws(samples, bins.selected, n_samples)
     signal = None if data is None else selected_vector(data, bins.selected, "the data vector")
@@ -80,7 +89,8 @@ def fit(
     check_definite(correlation(bins.cov), singular_ok=count is not None and count <= len(bins.cov))
 
     divisor = prewhitening(scale, bins, smooth=method == "symmetric")
-    kernel = _choose_kernel(method, bins, divisor, draws, count)
+    backward, prewhitened = direction == "backward", scale is not None
+    kernel = _choose_kernel(method, bins, divisor, draws, count, backward, prewhitened)
     matrix, normalised = scale_rows(
         kernel.matrix, bins, divisor, data=signal, even=method == "symmetric"
     )
@@ -100,27 +110,33 @@ def fit(
 
 
 def _choose_kernel(
-    method: str, bins: Bins, divisor: Array, draws: Array | None, count: int | None
+    method: str,
+    bins: Bins,
+    divisor: Array,
+    draws: Array | None,
+    count: int | None,
+    backward: bool,
+    prewhitened: bool,
 ) -> Kernel:
     """One kernel for each block, fitted to the prewhitened covariance."""
     n_bins = len(bins.cov)
     white = bins.cov / np.outer(divisor, divisor)
     budget = max(8, n_bins // 2)
 
+    def of_block(name: str, shape: Shape, part: slice) -> Kernel:
+        cov = white[part, part]
+        if name == "auto":
+            most = max(1, budget * len(cov) // n_bins)
+            rows = None if draws is None else draws[:, part] / divisor[part]
+            return auto_kernel(cov, shape, most, rows, count, backward=backward)
+        if name in VARIANTS:
+            return compact(cov, shape, VARIANTS[name], backward=backward, prewhitened=prewhitened)
+        if name.startswith("exact-"):
+            return exact(cov, name.removeprefix("exact-"), backward=backward)
+        return symmetric_kernel(cov, shape)
+
     def kernel_by(name: str) -> Kernel:
-        kernels = []
-        for block, part in bins.blocks():
-            if name == "auto":
-                most = max(1, budget * math.prod(block) // n_bins)
-                rows = None if draws is None else draws[:, part] / divisor[part]
-                kernels.append(auto_kernel(white[part, part], block, most, rows, count))
-            elif name == "symmetric":
-                kernels.append(symmetric_kernel(white[part, part], block))
-            elif name in VARIANTS:
-                kernels.append(compact(white[part, part], block, VARIANTS[name]))
-            else:
-                kernels.append(exact(white[part, part], name.removeprefix("exact-")))
-        return stacked(kernels)
+        return stacked([of_block(name, shape, part) for shape, part in bins.blocks()])
 
     def residual(kernel: Kernel) -> float:
         # Rounded, so that a tie goes to the regression.

@@ -38,11 +38,14 @@ VARIANTS = {
 }
 
 
-def whitener(cov: Array, factor: str) -> Array:
+def whitener(cov: Array, factor: str, *, backward: bool = False) -> Array:
     """The exact decorrelating matrix.
 
     With Φ the inverse of ``cov``, 'cholesky' is Lᵀ in Φ = L Lᵀ, and 'fs' is the symmetric Φ^½.
+    Lᵀ draws on later bins. With ``backward``, the bins are taken in the opposite order.
     """
+    if backward:
+        return np.flip(whitener(np.flip(cov), factor))
     # Factorising in reverse order gives cov = U Uᵀ, so that Lᵀ = U⁻¹ without forming Φ.
     upper = linalg.cholesky(cov[::-1, ::-1], lower=True)[::-1, ::-1]
     root = linalg.solve_triangular(upper, np.eye(len(cov)))
@@ -63,12 +66,13 @@ def reduced(root: Array, factor: str) -> Array:
     return root / (np.sqrt(np.outer(diagonal, diagonal)) if factor == "cholesky" else diagonal)
 
 
-def exact(cov: Array, factor: str) -> Kernel:
+def exact(cov: Array, factor: str, *, backward: bool) -> Kernel:
     """The `whitener` as a kernel, with one parameter for each pair of bins."""
-    root = whitener(cov, factor)
+    backward = backward and factor == "cholesky"
+    root = whitener(cov, factor, backward=backward)
     matrix = root / np.diag(root)[:, None]  # only rows can be scaled without spoiling it
-    pairs = zip(*np.triu_indices(len(cov), 1), strict=True)
-    return Kernel(matrix, {f"{i},{j}": float(matrix[i, j]) for i, j in pairs})
+    triangle = np.tril_indices(len(cov), -1) if backward else np.triu_indices(len(cov), 1)
+    return Kernel(matrix, {f"{i},{j}": float(matrix[i, j]) for i, j in np.transpose(triangle)})
 
 
 def stacked(kernels: list[Kernel]) -> Kernel:
@@ -83,22 +87,31 @@ def stacked(kernels: list[Kernel]) -> Kernel:
     return Kernel(linalg.block_diag(*(kernel.matrix for kernel in kernels)), parameters)
 
 
-def compact(cov: Array, shape: Shape, variant: Variant, *, backward: bool = False) -> Kernel:
-    """Average the reduced whitener of a prewhitened covariance along each offset of a stencil.
+def compact(
+    cov: Array, shape: Shape, variant: Variant, *, backward: bool = False, prewhitened: bool = True
+) -> Kernel:
+    """Average the reduced whitener of a covariance along each offset of a stencil.
 
-    With ``backward``, Cholesky weights go to earlier bins, as in the paper's equations for w.
+    With ``backward``, the same Cholesky weights go to earlier bins, as in the paper's equations
+    for w. Both that and the paper's reduction suppose that neighbours have like variances. So
+    unless ``cov`` is ``prewhitened``, the weights are those of the `exact` Cholesky kernel.
     """
-    root = reduced(whitener(cov, variant.factor), variant.factor)
     two_sided = variant.factor == "fs"
     mirrored = two_sided and len(shape) == 1
+    backward = backward and not two_sided
+    if prewhitened or two_sided:
+        root = reduced(whitener(cov, variant.factor), variant.factor)
+        root = root.T if backward else root
+    else:
+        root = whitener(cov, variant.factor, backward=backward)
+        root = root / np.diag(root)[:, None]
     matrix = np.eye(len(cov))
     outside = 1 - matrix
     parameters: dict[str, float] = {}
-    for offset in offsets(shape, variant.reach, forward=mirrored or not two_sided):
+    for steps in offsets(shape, variant.reach, forward=mirrored or not two_sided):
+        offset = tuple(-step for step in steps) if backward else steps
         rows, columns = _entries(shape, offset, mirrored)
         weights = root[rows, columns]
-        if backward and not two_sided:
-            rows, columns, offset = columns, rows, tuple(-step for step in offset)
         outside[rows, columns] = 0
         if mirrored and variant.pedestal and offset == (1,) and len(cov) > 2:
             matrix[rows, columns], parabola = _quadratic(rows + 1.0, weights)

@@ -49,8 +49,14 @@ def rank(
 
 
 def one_sided(transform: Transform) -> bool:
-    """Whether each bin is mixed with later bins alone, which shifts a bump along the curve."""
-    return bool(np.triu(transform.matrix, 1).any() and not np.tril(transform.matrix, -1).any())
+    """Whether bins draw on one side alone, a pedestal aside. That shifts a bump along the curve."""
+    windows = transform.windows
+    for bins in np.split(np.arange(len(windows)), np.cumsum(transform.blocks)[:-1]):
+        kernel = windows[np.ix_(bins, bins)] / np.diag(windows)[bins, None]
+        earlier = np.tri(len(bins), k=-1, dtype=bool)
+        if (np.ptp(kernel[earlier]) < 1e-9) != (np.ptp(kernel[earlier.T]) < 1e-9):
+            return True
+    return False
 
 
 def strays(transform: Transform, data: Array, reference: Array) -> list[str]:
