@@ -13,8 +13,9 @@ Array = NDArray[np.floating]
 
 MAX_BINS = 10_000
 
-# In units of correlation. Published matrices are often printed to four or five digits.
-_ASYMMETRY = 1e-3
+# In units of correlation. Published matrices are often printed to four or five digits, and
+# numerical integration leaves the two triangles of some a few per cent apart.
+_ROUNDING, _SLIGHT = 1e-3, 0.05
 _NEARLY_SINGULAR = 1e6
 
 
@@ -126,7 +127,7 @@ def as_square(values: ArrayLike) -> Array:
 
 
 def as_covariance(values: ArrayLike) -> Array:
-    """A finite, symmetric matrix with positive variances. Rounding asymmetry is averaged out."""
+    """A finite, symmetric matrix with positive variances. Slight asymmetry is averaged out."""
     cov = as_square(values)
     bad = ~np.isfinite(cov)
     if bad.any():
@@ -140,15 +141,31 @@ def as_covariance(values: ArrayLike) -> Array:
             f"variance (smallest eigenvalue {np.linalg.eigvalsh(cov)[0]:.3g}); "
             f"if they are empty, {leave_out(flat)}"
         )
-    sigma = np.sqrt(np.diag(cov))
-    skew = np.abs(cov - cov.T) / np.outer(sigma, sigma)
-    if skew.max() > _ASYMMETRY:
-        i, j = np.unravel_index(skew.argmax(), skew.shape)
-        raise ValueError(
-            f"the covariance is not symmetric: entry ({i}, {j}) is {cov[i, j]:.6g} but "
-            f"({j}, {i}) is {cov[j, i]:.6g}; check that this is a covariance, read in its layout"
-        )
+    if remark := asymmetry(cov):
+        warnings.warn(remark, stacklevel=3)
     return (cov + cov.T) / 2
+
+
+def asymmetry(cov: Array) -> str:
+    """A remark if the two triangles differ slightly; an error if by more. Bad bins are skipped."""
+    with np.errstate(all="ignore"):
+        sigma = np.sqrt(np.diag(cov))
+        corr = cov / np.outer(sigma, sigma)
+        skew = np.nan_to_num(np.abs(corr - corr.T), posinf=0)
+    if skew.max() <= _ROUNDING:
+        return ""
+    # In a misread layout the triangles are unrelated, however weak the correlations are.
+    strength = np.linalg.norm(np.nan_to_num(corr - np.diag(np.diag(corr)), posinf=0, neginf=0))
+    if skew.max() <= _SLIGHT and np.linalg.norm(skew) < strength / 5:
+        return (
+            f"the covariance is asymmetric by up to {skew.max():.2g} in correlation, "
+            "so it is averaged with its transpose"
+        )
+    i, j = np.unravel_index(skew.argmax(), skew.shape)
+    raise ValueError(
+        f"the covariance is not symmetric: entry ({i}, {j}) is {cov[i, j]:.6g} but "
+        f"({j}, {i}) is {cov[j, i]:.6g}; check that this is a covariance, read in its layout"
+    )
 
 
 def check_definite(corr: Array, *, singular_ok: bool = False) -> None:
@@ -158,7 +175,7 @@ def check_definite(corr: Array, *, singular_ok: bool = False) -> None:
     if singular_ok and values[0] > -rounding:
         return
     if values[0] <= rounding:
-        if values[0] > -_ASYMMETRY:
+        if values[0] > -_ROUNDING:
             cause = "fewer realisations than bins, a repeated bin, or too few printed digits"
         else:
             cause = "smoothing, entries estimated separately, or a misread layout"
