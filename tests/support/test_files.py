@@ -1,5 +1,8 @@
 import errno
 import os
+import signal
+import subprocess
+import sys
 import tempfile
 
 import pytest
@@ -47,3 +50,30 @@ def test_a_pipe_is_not_replaced_by_a_file(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(ValueError, match="device or pipe"):
         check_writable(tmp_path / "pipe")
+
+
+def test_a_terminated_process_leaves_no_scratch_folder(tmp_path):
+    (tmp_path / "out").write_text("old")
+    program = """if True:
+        import signal
+        from pathlib import Path
+        from decorrelate._support.files import atomic, scratch
+        with scratch(Path()) as folder, atomic("out") as stream:
+            (folder / "draft").touch()
+            signal.raise_signal(signal.SIGTERM)
+    """
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stderr) == (-signal.SIGTERM, b"")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_DFL, signal.SIG_IGN])
+def test_the_caller_keeps_its_own_answer_to_termination(tmp_path, handler):
+    earlier = signal.signal(signal.SIGTERM, handler)
+    try:
+        with atomic(tmp_path / "out"):
+            replaced = signal.getsignal(signal.SIGTERM) is not handler
+        assert replaced == (handler is signal.SIG_DFL)
+        assert signal.getsignal(signal.SIGTERM) is handler
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

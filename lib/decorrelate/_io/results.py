@@ -1,6 +1,5 @@
 """The files that ``decorrelate fit --out`` writes."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.checks import Array
+from .._support.files import scratch
 from .._transforms.transform import Transform
 from .dataset import Dataset
 
@@ -60,8 +60,8 @@ def write_results(folder: Path, transform: Transform, dataset: Dataset, drawing:
             about_label="reference: a smooth fit to the data",
         )
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial") as scratch:
-            saved, table, *images = (Path(scratch, name) for name in OUTPUTS)
+        with scratch(folder) as draft:
+            saved, table, *images = (Path(draft, name) for name in OUTPUTS)
             transform.save(saved)
             np.savetxt(
                 table, np.column_stack([*columns.values()]), "%.10g", header=" ".join(columns)
@@ -69,7 +69,7 @@ def write_results(folder: Path, transform: Transform, dataset: Dataset, drawing:
             for image in images:
                 figure.savefig(image, dpi=200)
             for name in OUTPUTS:
-                Path(scratch, name).replace(folder / name)
+                Path(draft, name).replace(folder / name)
     plt.close(figure)
 
 

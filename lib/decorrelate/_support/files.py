@@ -1,28 +1,52 @@
 """Writing a file so that it appears whole or not at all, and knowing beforehand that it can."""
 
 import os
+import shutil
+import signal
 import tempfile
-import uuid
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
 
+_in_use: set[str] = set()  # the scratch folders of this process
+
+
+@contextmanager
+def scratch(within: Path | None = None) -> Iterator[Path]:
+    """A hidden temporary folder, which is removed even if the process is terminated."""
+    with ExitStack() as undo:
+        can_listen = threading.current_thread() is threading.main_thread()
+        if can_listen and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+            undo.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+        folder = undo.enter_context(tempfile.TemporaryDirectory(".partial", ".", within))
+        _in_use.add(folder)
+        undo.callback(_in_use.remove, folder)
+        yield Path(folder)
+
+
+def remove_scratch() -> None:
+    """For a process that is about to end without unwinding."""
+    for folder in list(_in_use):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _terminate(number: int, _: object) -> None:
+    remove_scratch()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[BinaryIO]:
     """Open a temporary file beside ``path``, which replaces it if the block succeeds."""
-    target = Path(path)
-    # Unique across machines, since workers on a cluster may share the folder.
-    partial = target.with_name(f".{target.name[:40]}.{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("xb") as stream:
+    with scratch(Path(path).parent) as folder:
+        with (folder / "file").open("wb") as stream:
             yield stream
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+        (folder / "file").replace(path)
 
 
 def check_writable(path: PathLike) -> None:

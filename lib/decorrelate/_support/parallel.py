@@ -12,6 +12,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from typing import TypeVar
 
+from .files import remove_scratch
 from .optional import require
 
 Task = TypeVar("Task")
@@ -106,6 +107,7 @@ def _end_with_parent() -> None:
 
     def watch() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        remove_scratch()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
