@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import fields
 
 import numpy as np
@@ -170,6 +171,10 @@ def asymmetry(cov: Array) -> str:
 
 def check_definite(corr: Array, *, singular_ok: bool = False) -> None:
     """Refuse a correlation matrix that is not positive definite; warn if it barely is."""
+    margin = np.abs(corr).sum(axis=1).max() / _NEARLY_SINGULAR  # a row's sum bounds the eigenvalues
+    with suppress(np.linalg.LinAlgError):  # much quicker than finding them
+        np.linalg.cholesky(corr - margin * np.eye(len(corr)))
+        return
     values = np.linalg.eigvalsh(corr)
     rounding = 10 * len(corr) * np.finfo(float).eps * values[-1]
     if singular_ok and values[0] > -rounding:

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from decorrelate._support.seams import stacking
+from helpers import draw, markov, realistic
+
+
+@pytest.mark.parametrize(
+    ("cov", "advice"),
+    [
+        (block_diag(realistic(12), realistic(12), realistic(12)), "`blocks=3`"),
+        (block_diag(markov(12, 0.8), markov(7, 0.8)), "`blocks=[12, 7]`"),
+        (np.kron(markov(3, 0.5), np.eye(15)), "`blocks=3`"),
+    ],
+    ids=["jumps", "a dip", "a stripe"],
+)
+def test_stacked_statistics_are_found_with_their_blocks(cov, advice):
+    assert advice in stacking(cov, None)
+    assert advice in stacking(np.cov(draw(cov, 500).T), 500)
+
+
+@pytest.mark.parametrize("n_bins", [2, 3, 12, 60])
+def test_one_statistic_draws_no_warning(n_bins):
+    assert stacking(realistic(n_bins), None) == stacking(np.eye(n_bins), None) == ""
+    for seed in range(20):
+        assert stacking(np.cov(draw(realistic(n_bins, seed), 30, seed).T), 30) == ""
