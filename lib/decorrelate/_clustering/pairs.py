@@ -15,7 +15,7 @@ from .._support.parallel import processors
 from .pairs_corrfunc import corrfunc_counter
 
 Counts = NDArray[np.int64]
-# Counts the pairs between two (3, n) sets of points, without wrapping.
+# Counts the ordered pairs between two (3, n) sets of points, which may be one, without wrapping.
 Counter = Callable[[Array, Array], Counts]
 
 _MAX_DIVISIONS = 100
@@ -73,10 +73,13 @@ def count_pairs(
     else:
         counter = _scipy(rp, pi)
     with counter as count:
-        for index, (own, near) in enumerate(_subvolumes(points, points, boxsize, divisions, reach)):
+        parts = _subvolumes(points, points[:, :0], boxsize, divisions, reach)
+        for index, (own, near) in enumerate(parts):
             if own.size:
-                counts[index] = count(own, near)
+                counts[index] = count(own, own)
                 counts[index, 0, 0] -= own.shape[1] * (rp[0] == pi[0] == 0)
+            if own.size and near.size:
+                counts[index] += count(_rim(own, reach), near)
     return counts
 
 
@@ -138,23 +141,31 @@ def _cell(coordinate: Array, boxsize: float, divisions: int) -> NDArray[np.intp]
 def _subvolumes(
     own: Array, near: Array, boxsize: float, divisions: int, reach: Array, axis: int = 0
 ) -> Iterator[tuple[Array, Array]]:
-    """Each sub-volume's galaxies, and every periodic image within reach of it."""
+    """Each sub-volume's galaxies, and all others within reach of it, periodic images included."""
     if axis == 3:
         yield own, near
         return
     cell = _cell(own[axis], boxsize, divisions)
+    every = np.hstack([own, near])
     for index in range(divisions):
         low = index * boxsize / divisions - reach[axis]
         high = (index + 1) * boxsize / divisions + reach[axis]
         images = []
         for shift in [0] + [-boxsize] * bool(low < 0) + [boxsize] * bool(high > boxsize):
-            image = near.compress(
-                (near[axis] >= low - shift) & (near[axis] <= high - shift), axis=1
-            )
+            within = (every[axis] >= low - shift) & (every[axis] <= high - shift)
+            if not shift:
+                within[: len(cell)] &= cell != index
+            image = every.compress(within, axis=1)
             image[axis] += shift
             images.append(image)
         slab = own.compress(cell == index, axis=1), np.hstack(images)
         yield from _subvolumes(*slab, boxsize, divisions, reach, axis + 1)
+
+
+def _rim(points: Array, reach: Array) -> Array:
+    """The points that are within reach of a face of the box that bounds them."""
+    depth = np.minimum(points.T - points.min(axis=1), points.max(axis=1) - points.T)
+    return points.compress((depth <= reach).any(axis=1), axis=1)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Corrfunc as a pair counter, kept from harming the process that calls it."""
 
 import ctypes
+import functools
 import os
 import re
 import signal
@@ -25,6 +26,7 @@ _SPARSE = {"isa": 0, "xbin_refine_factor": 1, "ybin_refine_factor": 1}
 _ONE_AT_A_TIME = threading.Lock()  # each call swaps the signal handlers of the whole process
 _INTERRUPTED = "interrupt_status_DDrppi_double"
 _RECEIVED = re.compile(rb"Received signal = .*?\(signo = (\d+)\)\. Aborting \n")
+_library = functools.cache(ctypes.CDLL)
 
 
 @contextmanager
@@ -33,7 +35,7 @@ def corrfunc_counter(
 ) -> Iterator[Callable[[Array, Array], NDArray]]:
     """A counter of pairs. ``steps`` are the edges ``pi`` as multiples of one length, if any."""
     n_cells = 1 if steps is None else int(steps[-1])
-    options = {"autocorr": 0, "periodic": False, "nthreads": threads, "pimax": float(n_cells)}
+    options = {"periodic": False, "nthreads": threads, "pimax": float(n_cells)}
     options |= _SPARSE if sparse else {}
 
     def cumulative(own: Array, near: Array, reach: float) -> NDArray:
@@ -42,17 +44,19 @@ def corrfunc_counter(
             return np.zeros((len(rp) - 1, 2), dtype=np.int64)
         stretch = n_cells / reach
         # Its default mesh is far too fine for sparse tracers.
-        mesh = int(np.clip(np.cbrt(near.shape[1] / (6 if sparse else 20)), 4, 100))
-        first = {"X1": own[0], "Y1": own[1], "Z1": own[2] * stretch}
-        second = {"X2": near[0], "Y2": near[1], "Z2": near[2] * stretch}
+        mesh = int(np.clip(np.cbrt(own.shape[1] / (5 if sparse else 20)), 4, 100))
+        points: dict[str, Any] = {"X1": own[0], "Y1": own[1], "Z1": own[2] * stretch}
+        points["autocorr"] = int(near is own)  # which visits each pair once, and counts it twice
+        if near is not own:
+            points |= {"X2": near[0], "Y2": near[1], "Z2": near[2] * stretch}
         rows = []
         for file in binfiles:
-            arguments = {"binfile": file, "max_cells_per_dim": mesh, **first, **second, **options}
+            arguments = {"binfile": file, "max_cells_per_dim": mesh, **points, **options}
             while (found := attempt(arguments)) is None:
                 continue  # after a signal that the caller ignores or survives
             rows += found
         cells = np.array([row[4] for row in rows], dtype=np.int64).reshape(-1, n_cells)
-        return np.pad(cells.cumsum(axis=1), ((0, 0), (1, 0)))
+        return np.hstack([0 * cells[:, :1], cells.cumsum(axis=1)])
 
     def count(own: Array, near: Array) -> NDArray:
         if steps is not None:
@@ -115,7 +119,7 @@ def _attempt(arguments: dict[str, Any]) -> Rows | None:
             undo.callback(os.close, stderr)
             undo.callback(os.dup2, stderr, 2)
             os.dup2(log.fileno(), 2)
-            sigaction = ctypes.CDLL(None).sigaction  # unlike signal.signal, works on any thread
+            sigaction = _library(None).sigaction  # unlike signal.signal, works on any thread
             for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 action = ctypes.create_string_buffer(512)  # room for any system's struct
                 sigaction(number, None, action)
@@ -123,7 +127,7 @@ def _attempt(arguments: dict[str, Any]) -> Rows | None:
             result = module.countpairs_rp_pi(**arguments)
         flag = ctypes.c_int(0)
         with suppress(ValueError):  # a later release may have no such flag
-            flag = ctypes.c_int.in_dll(ctypes.CDLL(module.__file__), _INTERRUPTED)
+            flag = ctypes.c_int.in_dll(_library(module.__file__), _INTERRUPTED)
         interrupted, flag.value = flag.value, 0
         log.seek(0)
         printed = log.read()
