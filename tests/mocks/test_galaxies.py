@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 from decorrelate.mocks import HOD, Bins, Cosmology, Suite, _galaxies, _profiles
 from decorrelate.mocks._haloes import Haloes
 from decorrelate.mocks._random import child
 
 N = 40_000
-PLAIN = {"outskirts": False, "shapes": False}
+PLAIN = {"outskirts": False, "shapes": False, "jeans": False}
 
 
 def identical(mass, n=N):
@@ -46,6 +46,44 @@ def test_satellites_follow_a_tilted_nfw_profile_with_virial_velocities(s):
     assert len(position) == len(satellites(populate(identical(2e14), HOD()))[0])
 
 
+def jeans_by_an_ode(x, c):
+    """σ / V_vir, from d(ρσ²)/dx = -ρ G M(x) / x², integrated inward from far away."""
+
+    def density(t):
+        return 1 / (t * (1 + t) ** 2)
+
+    def mass(t):
+        return integrate.quad(lambda r: r**2 * density(r), 0, t, limit=200)[0]
+
+    def slope(log_t, _):
+        t = np.exp(log_t)
+        return -density(t) * mass(t) / t * c / mass(c)
+
+    inward = np.log(x[::-1])
+    found = integrate.solve_ivp(slope, (9, inward[-1]), [0], t_eval=inward, rtol=1e-7, atol=1e-20)
+    return np.sqrt(found.y[0, ::-1] / density(x))
+
+
+@pytest.mark.parametrize("c", [3, 10])
+def test_the_jeans_dispersion_against_an_independent_integration(c):
+    x = np.geomspace(1e-3, 50, 12)
+    assert_allclose(_profiles.jeans_dispersion(x, c), jeans_by_an_ode(x, c), rtol=1e-3)
+
+
+def test_satellites_move_at_the_jeans_dispersion_of_their_radius():
+    with_it, without = (
+        satellites(populate(identical(2e14), HOD(), shapes=False, jeans=on)) for on in (True, False)
+    )
+    assert np.array_equal(with_it[0], without[0])
+    x = 2.5 * np.linalg.norm(with_it[0], axis=1)
+    shells = np.array([0.1, 0.5, 1, 2, 4, 6])
+    virial_velocity = 400 * np.sqrt(2)
+    for radius, expected in zip(shells, virial_velocity * jeans_by_an_ode(shells, 5), strict=True):
+        near = np.abs(x / radius - 1) < 0.15
+        noise = 1 / np.sqrt(6 * near.sum())
+        assert with_it[1][near].std() == pytest.approx(expected, rel=4 * noise + 0.005)
+
+
 @pytest.mark.parametrize("b", [0.2, 0.28, 0.4])
 def test_satellites_fill_the_profile_out_to_the_density_at_which_a_group_ends(b):
     def enclosed(r):
@@ -62,7 +100,7 @@ def test_satellites_fill_the_profile_out_to_the_density_at_which_a_group_ends(b)
 
 
 def test_haloes_have_the_published_flattening_and_move_fastest_along_their_length():
-    galaxies = populate(identical(2e14, 300), HOD(log_m1=11.5))
+    galaxies = populate(identical(2e14, 300), HOD(log_m1=11.5), jeans=False)
     position, velocity, host = satellites(galaxies)
     ratios, longest, speeds = [], [], []
     for halo in range(300):

@@ -273,6 +273,15 @@ def test_text_as_windows_saves_it(tmp_path, encoding):
     assert_equal(read(tmp_path / "saved")[1], read(tmp_path / "plain")[1])
 
 
+def test_a_last_step_just_past_the_present_day_is_redshift_zero(tmp_path):
+    path = write_rockstar(tmp_path / "box", toy_haloes(0, 200))
+    path.write_text(path.read_text().replace("a = 0.8", "a = 1.00035"))
+    assert read(path)[0].cosmology.redshift == 0
+    path.write_text(path.read_text().replace("a = 1.00035", "a = 1.5"))
+    with pytest.raises(ValueError, match="redshift must be zero or more"):
+        read(path)
+
+
 def test_a_small_excerpt_of_a_box_is_read(tmp_path):
     rows = toy_haloes(0, 900)
     rows["pos"] /= 10

@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -63,11 +65,34 @@ def test_the_public_haloes_and_galaxies_are_those_that_are_counted(tmp_path, ser
         mocks.haloes(SUITE, 6)
 
 
-@pytest.mark.parametrize("switch", ["infall", "outskirts", "shapes"])
+@pytest.mark.parametrize("switch", ["infall", "outskirts", "shapes", "jeans"])
 def test_each_ingredient_can_be_switched_off_without_new_haloes(tmp_path, work, switch):
-    on, off = (mocks.run(small_suite(**{switch: x}), cache=tmp_path).w for x in (True, False))
+    on, off = (mocks.run(small_suite(**{switch: x}), cache=tmp_path).xi for x in (True, False))
     assert work.count("simulate") == 2
     assert not np.allclose(on, off, rtol=0.01)
+
+
+def test_the_public_linear_field_is_the_one_that_the_haloes_grew_from(tmp_path):
+    cell = (mocks.haloes(SUITE, 1, cache=tmp_path).position / SUITE.boxsize * 48).astype(int)
+    own, other = (mocks.linear_field(SUITE, box, 8 / SUITE.cosmology.h) for box in (1, 2))
+    assert own[*cell.T].mean() > 0.15 > abs(other[*cell.T].mean()) * 3
+    growth_since_z_half = 1.30
+    assert own.std() * growth_since_z_half == pytest.approx(SUITE.cosmology.sigma8, rel=0.1)
+    with pytest.raises(ValueError, match="positive radius"):
+        mocks.linear_field(SUITE, 0, 0)
+
+
+def test_the_mocks_run_where_numba_can_write_nowhere(tmp_path, serial):
+    """With no locator, numba refuses to cache, as it does on a read-only install and home."""
+    code = (
+        "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []\n"
+        "import numpy; from helpers import mocks, small_suite\n"
+        "numpy.save('w', mocks.run(small_suite(n_boxes=1), cache='.').w)"
+    )
+    path = os.pathsep.join(sys.path)
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": path}, "check": True}
+    subprocess.run([sys.executable, "-c", code], **options)
+    assert_equal(np.load(tmp_path / "w.npy"), serial.w[:8])
 
 
 def test_only_what_changed_is_recomputed(tmp_path, work, monkeypatch):

@@ -2,9 +2,6 @@
 
 import glob
 import os
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +21,7 @@ TILT = 0.2
 STEPS = {"log_m_cut": 0.05, "log_m1": 0.05, "sigma": 0.1, "alpha": 0.05, "kappa": 0.2}
 
 # A difference of two HODs shares its haloes and random numbers, so a few boxes are enough.
-_PERTURBED_BOXES = 4
+_PERTURBED_BOXES, _MATCHED_BOXES = 4, 6
 _CLUSTERING_BOXES = 4
 _LONGER_LINK = 0.35
 
@@ -68,11 +65,11 @@ class Study:
         self.suite = suite or chosen_suite()
         self._folder = cache_folder(cache)
         self._workers = n_jobs, scheduler
-        self._executor: Executor | None = None
         few = min(_PERTURBED_BOXES, max(self.suite.n_boxes // 2, 1))
         #: The boxes in which a `difference` is measured, unless others are named.
         self.perturbed_boxes = range(few)
         self._fresh_boxes = range(self.suite.n_boxes)[few : 2 * few] or range(few)
+        self._matched_boxes = range(self.suite.n_boxes)[:_MATCHED_BOXES]
 
     @property
     def label(self) -> str:
@@ -87,20 +84,19 @@ class Study:
     def prepare(self, everything: bool = False) -> None:
         """Compute the mocks for the two tables or, with ``everything``, for the whole book."""
         wanted = _pipeline.jobs("counts", self.suite)
-        for hod in self.tilted, *self.stepped.values():
-            wanted += self._jobs(hod, self.perturbed_boxes)
         if everything:
             if self.suite.n_boxes < QUICK_BOXES:
                 raise ValueError(
                     f"the book needs {QUICK_BOXES} boxes or more, not {self.suite.n_boxes}"
                 )
-            wanted += _pipeline.jobs("counts", *self.ingredients.values())
             wanted += _pipeline.jobs("checks", self.suite)
+            for suite in self.ingredients.values():
+                wanted += _pipeline.jobs("counts", suite)[:QUICK_BOXES]
             if not self.suite.haloes:
                 wanted += self._clustering_jobs(True) + self._clustering_jobs(False)
-        with self._working(wanted):  # the refit's later steps then find the workers started
-            self._ensure(wanted)
-            self._ensure(self._jobs(self.refitted(), self._fresh_boxes))
+        for hod in self.tilted, *self.stepped.values():
+            wanted += self._jobs(hod, self._matched_boxes)
+        self._ensure(wanted)
 
     def statistic(self, name: str, density: str = "own", suite: Suite | None = None) -> Statistic:
         """``'projected'`` or ``'anisotropic'`` in every sub-volume, of this suite or another.
@@ -142,12 +138,13 @@ class Study:
     @property
     def ingredients(self) -> dict[str, Suite]:
         """The same boxes with each ingredient added in turn, and last with a wider halo edge."""
-        full = replace(self.suite, infall=True, shapes=True, outskirts=True)
+        full = replace(self.suite, infall=True, shapes=True, outskirts=True, jeans=True)
         ladder = {
-            "plain": replace(full, infall=False, shapes=False, outskirts=False),
-            "infall": replace(full, shapes=False, outskirts=False),
-            "shapes": replace(full, outskirts=False),
-            "outskirts": full,
+            "plain": replace(full, infall=False, shapes=False, outskirts=False, jeans=False),
+            "infall": replace(full, shapes=False, outskirts=False, jeans=False),
+            "shapes": replace(full, outskirts=False, jeans=False),
+            "outskirts": replace(full, jeans=False),
+            "jeans": full,
             "wider": replace(full, linking_length=_LONGER_LINK),
         }
         return {} if full.haloes else ladder
@@ -203,22 +200,10 @@ class Study:
         boxes = [_pipeline.result(job, self._folder) for job in wanted]
         return {name: np.array([box[name] for box in boxes]) for name in boxes[0]}
 
-    @contextmanager
-    def _working(self, wanted: list[Job]) -> Iterator[None]:
-        """Keep workers for the length of the block, if there is work and there are none yet."""
-        if self._executor or not _pipeline.missing(wanted, self._folder):
-            yield
-            return
-        try:
-            with workers(*self._workers) as self._executor:
-                yield
-        finally:
-            self._executor = None
-
     def _ensure(self, wanted: list[Job]) -> None:
         if missing := _pipeline.missing(wanted, self._folder):
-            with self._working(missing):
-                _pipeline.prepare(missing, self._executor, self._folder, progress=True)
+            with workers(*self._workers) as executor:
+                _pipeline.prepare(missing, executor, self._folder, progress=True)
 
     def _statistic(self, name: str, wanted: list[Job], density: str = "own") -> Statistic:
         self._ensure(wanted)

@@ -6,7 +6,7 @@ May import: _clustering, _support.
 from .._clustering.statistics import Bins
 from ._cosmology import Cosmology
 from ._hod import HOD
-from ._pipeline import Measurements, galaxies, haloes, run, suite_from_haloes
+from ._pipeline import Measurements, galaxies, haloes, linear_field, run, suite_from_haloes
 from ._suite import Suite
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Suite",
     "galaxies",
     "haloes",
+    "linear_field",
     "run",
     "suite_from_haloes",
 ]

@@ -1,6 +1,7 @@
 """One box, from haloes to counts, and the names under which its results are cached."""
 
 import ctypes
+import functools
 import gc
 import importlib.metadata
 import platform
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 from .._clustering.pairs import count_members, count_pairs
 from .._clustering.statistics import random_counts
+from .._support.files import check_writable
 from .._support.optional import require
 from . import _checks, _nbody
 from ._cache import Arrays, Entry, code_stamp, digest
@@ -48,8 +50,9 @@ class Job(NamedTuple):
         """Where this job's result is kept."""
         suite, haloes = self.suite, self.halo_entry(folder)
         edges = suite.bins.perp_edges.tolist(), suite.bins.par_edges.tolist()
-        switches = suite.infall, suite.outskirts, suite.shapes, float(suite.linking_length)
-        name = digest(haloes.path.name, suite.hod, switches, edges, int(suite.bins.divisions))
+        switches = suite.infall, suite.outskirts, suite.shapes, suite.jeans
+        galaxies = suite.hod, switches, float(suite.linking_length)
+        name = digest(haloes.path.name, galaxies, edges, int(suite.bins.divisions))
         stamp = digest(haloes.stamp, _stamp(_GALAXY_CODE, "_clustering/pairs*"))
         return Entry(folder / f"{self.kind}-{name}.npz", stamp)
 
@@ -57,6 +60,7 @@ class Job(NamedTuple):
 def compute(task: list[Job], folder: Path, threads: int | None) -> list[Arrays]:
     """Do jobs that share one box of haloes."""
     stored = stored_haloes(task[0], folder)
+    galaxies_of = functools.lru_cache(1)(lambda suite: populate(as_haloes(stored, suite), suite))
     done = []
     for job in task:
         suite, haloes = job.suite, as_haloes(stored, job.suite)
@@ -64,11 +68,11 @@ def compute(task: list[Job], folder: Path, threads: int | None) -> list[Arrays]:
         if job.kind == "clustering":
             arrays = {"xi": _checks.halo_correlation(haloes, suite)}
         elif job.kind == "checks":
-            arrays = _checks.census(haloes, populate(haloes, suite), suite)
+            arrays = _checks.census(haloes, galaxies_of(suite), suite)
             if not suite.haloes:
                 arrays |= _checks.linear_response(haloes, suite, suite.seed + job.box)
         else:
-            points = populate(haloes, suite).redshift_space(suite.cosmology.kms_per_mpc)
+            points = galaxies_of(suite).redshift_space(suite.cosmology.kms_per_mpc)
             edges, divisions = (suite.bins.perp_edges, suite.bins.par_edges), suite.bins.divisions
             members = count_members(points, suite.boxsize, divisions)
             random_counts(members, suite.boxsize, *edges)  # refuses an empty sub-volume
@@ -83,6 +87,7 @@ def stored_haloes(job: Job, folder: Path) -> Arrays:
     suite, entry = job.suite, job.halo_entry(folder)
     if arrays := entry.read():
         return arrays
+    check_writable(folder)
     if suite.haloes:
         arrays = _nbody.read(suite.haloes[job.box], suite)._asdict()
     else:

@@ -8,18 +8,18 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy import fft
 
 from .._support.checks import Array
+from ._compiled import compiled
 from ._random import child, scramble
 from ._theory import Theory, interpolate
 
 Modes = NDArray[np.complex64]
 Mesh = NDArray[np.float32]
 
-_scramble: Callable = njit(scramble)
+_scramble: Callable = compiled(scramble)
 _N_PHASES = 4096  # tabulated, because sines would cost as much as a Fourier transform
 
 
@@ -49,7 +49,7 @@ def gaussian_modes(theory: Theory, size: int, boxsize: float, seed: int) -> Mode
     return modes
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _draw(modes: Modes, amplitude: Mesh, phases: Modes, key: np.uint64) -> None:
     half = len(modes) // 2
     for i in range(1 - half, half):
@@ -81,7 +81,7 @@ def to_mesh(modes: Modes, size: int, table: Array, *axes: int) -> Mesh:
     return mesh
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _filter(modes: Modes, out: Modes, table: Mesh, x: Modes, y: Modes, z: Modes) -> None:
     half = min(len(modes), len(out)) // 2
     for i in range(1 - half, half):
@@ -121,7 +121,7 @@ def potential_gradient(modes: Modes, size: int, boxsize: float, radius: float, a
     return gradient.T * (boxsize / (2 * np.pi))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _add_trilinear(mesh: Mesh, cells: Array, values: Array) -> None:
     size = len(mesh)
     for n in range(len(cells)):

@@ -65,6 +65,8 @@ def _on_profiles(haloes: Haloes, mean: Array, suite: Suite) -> tuple[NDArray, ND
     offset = direction * (radius / np.linalg.norm(direction, axis=1))[:, None]
     motion = np.column_stack([normal(key, stream) for stream in (4, 5, 6)])
     motion *= haloes.dispersion[host, None]
+    if suite.jeans:  # a halo's one dispersion is its virial velocity over √2
+        motion *= 2**0.5 * _profiles.jeans_dispersion(radius / scale_radius, concentration)[:, None]
 
     if suite.shapes:
         shape_key = child(haloes.key[host], _SHAPE)

@@ -11,11 +11,11 @@ and each term is linear between `KNOTS`. Their heights are fitted to N-body clus
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from .._support.checks import Array
 from ._calibration import INFALL
+from ._compiled import compiled
 from ._neighbours import Pairs, lighter_neighbours, offset
 from ._suite import Suite
 from ._theory import matter_density
@@ -40,7 +40,7 @@ def fall(position: Array, mass: Array, suite: Suite, heights: ArrayLike = INFALL
     return position
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _in_reach(
     position: Array, volume: Array, pairs: Pairs, boxsize: float, h: float
 ) -> tuple[Pairs, Array]:
@@ -53,12 +53,13 @@ def _in_reach(
             log_radius = math.log(total) / 3
             size = min(max(log_radius + math.log(h), math.log(_SMALLEST)), math.log(_LARGEST))
             pairs[count, 0], pairs[count, 1] = heavy, light
-            terms[count] = math.exp(log_radius), volume[light] / total, size - math.log(_PIVOT)
+            terms[count, 0], terms[count, 1] = math.exp(log_radius), volume[light] / total
+            terms[count, 2] = size - math.log(_PIVOT)
             count += 1
     return pairs[:count], terms[:count]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _substep(position: Array, pairs: Pairs, terms: Array, profiles: Array, boxsize: float) -> Array:
     moved = position.copy()
     for n in range(len(pairs)):

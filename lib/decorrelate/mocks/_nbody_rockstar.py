@@ -32,7 +32,8 @@ def header(path: Path) -> dict[str, float]:
     if names[:1] == ["scale"] and first_row:  # consistent-trees gives it in every row instead
         found["a"] = float(first_row[0])
     if scale_factor := found.pop("a", None):
-        found["Redshift"] = 1 / scale_factor - 1
+        # A simulation's last step can overshoot the present day a little.
+        found["Redshift"] = 0.0 if 1 < scale_factor < 1.01 else 1 / scale_factor - 1
     if h := found.pop("h", None):
         found["H0"] = 100 * h
     return found

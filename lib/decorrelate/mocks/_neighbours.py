@@ -1,12 +1,13 @@
 """Close pairs of haloes in a periodic box, found through a list of cells."""
 
 import math
+from functools import partial
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .._support.checks import Array
+from ._compiled import compiled
 
 Pairs = NDArray[np.int32]
 
@@ -37,7 +38,7 @@ def lighter_neighbours(position: Array, mass: Array, reach: Array, boxsize: floa
     return pairs[:count]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _search(haloes: Array, names: Pairs, starts: NDArray, pairs: Pairs) -> int:
     """Fill ``pairs`` as far as there is room, and return how many there are in all.
 
@@ -67,7 +68,7 @@ def _search(haloes: Array, names: Pairs, starts: NDArray, pairs: Pairs) -> int:
     return count
 
 
-@njit(cache=True, nogil=True, inline="always")
+@partial(compiled, inline="always")
 def offset(position: Array, i: int, j: int, boxsize: float) -> tuple[float, float, float, float]:
     """The vector from halo i to the nearest image of halo j, and its length."""
     dx = position[j, 0] - position[i, 0]
@@ -79,7 +80,7 @@ def offset(position: Array, i: int, j: int, boxsize: float) -> tuple[float, floa
     return dx, dy, dz, math.sqrt(dx * dx + dy * dy + dz * dz)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def distances(position: Array, pairs: Pairs, boxsize: float) -> Array:
     """The separation of each pair."""
     found = np.empty(len(pairs))

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from .._support.checks import Array
 from . import _field
 from ._calibration import OVERLAPS, RANK_SCATTER
+from ._compiled import compiled
 from ._haloes import Haloes, wrap
 from ._neighbours import stable_order
 from ._random import child, normal, uniform
@@ -116,7 +116,7 @@ def _highest_first(density: _field.Mesh, claimed: NDArray[np.bool_]) -> NDArray[
     return packed & (2**32 - 1)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _claim(
     claimed: NDArray, candidates: NDArray, step: int, sphere: NDArray, overlap: float, out: NDArray
 ) -> int:

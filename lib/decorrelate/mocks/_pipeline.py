@@ -20,6 +20,7 @@ from ._cache import Arrays, cache_folder
 from ._galaxies import Galaxies, populate
 from ._haloes import Haloes
 from ._suite import Suite
+from ._theory import theory
 
 
 class Measurements(NamedTuple):
@@ -61,14 +62,31 @@ def run(
     return measurements(wanted, folder, density)
 
 
+def linear_field(suite: Suite, box: int, radius: float) -> np.ndarray:
+    """The linear density contrast from which a box is simulated, on its mesh of ``grid``³ cells.
+
+    It is grown to the boxes' redshift, and averaged in spheres of this ``radius``, in Mpc.
+    """
+    _check_box(suite, box)
+    if suite.haloes or not radius > 0:
+        raise ValueError("a linear field needs a positive radius, and a suite of simulated haloes")
+    require("numba", "mocks")
+    from . import _field
+
+    modes = _field.gaussian_modes(
+        theory(suite.cosmology), suite.grid, suite.boxsize, suite.seed + box
+    )
+    window = _field.top_hat(radius * _field.wavenumbers(suite.grid, suite.boxsize))
+    return _field.to_mesh(modes, suite.grid, window)
+
+
 def haloes(suite: Suite, box: int, *, cache: PathLike | None = None) -> Haloes:
     """The host haloes of one box, numbered from 0, computed only if they are not yet cached.
 
     The result has the arrays ``position`` (Mpc), ``velocity`` (km/s), ``mass`` (M☉), the virial
     ``radius`` (Mpc) and ``concentration``, with a row for each halo.
     """
-    if not isinstance(box, int | np.integer) or not 0 <= box < suite.n_boxes:
-        raise ValueError(f"box must be a whole number from 0 to {suite.n_boxes - 1}, not {box!r}")
+    _check_box(suite, box)
     return as_haloes(stored_haloes(Job("counts", suite, box), cache_folder(cache)), suite)
 
 
@@ -82,6 +100,11 @@ def galaxies(suite: Suite, box: int, *, cache: PathLike | None = None) -> Galaxi
     found = populate(haloes(suite, box, cache=cache), suite)
     # Twice, because a tiny negative number wraps to the box size itself.
     return found._replace(position=found.position % suite.boxsize % suite.boxsize)
+
+
+def _check_box(suite: Suite, box: int) -> None:
+    if not isinstance(box, int | np.integer) or not 0 <= box < suite.n_boxes:
+        raise ValueError(f"box must be a whole number from 0 to {suite.n_boxes - 1}, not {box!r}")
 
 
 def measurements(wanted: list[Job], folder: Path, density: str = "own") -> Measurements:

@@ -16,9 +16,8 @@ _PERCOLATION = 81.62 * 0.2**3
 _FLATTENING, _FLATTENING_SLOPE, _FLATTENING_SCATTER = 0.54, -0.05, 0.1
 # The commonest cluster has ratios of 0.64 and 0.76 (Kasun & Evrard 2005). We keep that power law.
 _INTERMEDIATE_POWER = np.log(0.76) / np.log(0.64)
-_RATIOS = np.linspace(
-    0.1, 1, 91
-)  # the range of minor ratios, at which the dispersions are tabulated
+# The minor ratios, and the logs of the radii, at which dispersions are tabulated.
+_RATIOS, _LOG_RADII = np.linspace(0.1, 1, 91), np.linspace(-12, 12, 2401)
 
 
 def nfw_mass(x: Array) -> Array:
@@ -29,6 +28,21 @@ def nfw_mass(x: Array) -> Array:
 def nfw_radius(mass: Array) -> Array:
     """The inverse of `nfw_mass`."""
     return -1 / lambertw(-np.exp(-1 - mass)).real - 1
+
+
+def jeans_dispersion(x: Array, concentration: Array) -> Array:
+    """The velocity dispersion along one axis at x scale radii, over the virial velocity.
+
+    For isotropic orbits, the Jeans equation makes ρσ² the weight of all that lies further out.
+    """
+    from scipy.integrate import cumulative_trapezoid
+
+    t = np.exp(_LOG_RADII)
+    density = 1 / (t * (1 + t) ** 2)
+    weight = density * nfw_mass(t) / t  # ρ m / t², for each step in ln t
+    pressure = cumulative_trapezoid(weight[::-1], -_LOG_RADII[::-1], initial=0)[::-1]
+    variance = np.interp(np.log(np.maximum(x, t[0])), _LOG_RADII, pressure / density)
+    return np.sqrt(variance * concentration / nfw_mass(concentration))
 
 
 def group_edge(overdensity: Array, concentration: Array, linking_length: float) -> Array:
