@@ -137,7 +137,7 @@ def test_only_one_sided_kernels_have_a_direction(method, blocks):
 
 
 def test_an_unknown_direction_is_refused():
-    with pytest.raises(ValueError, match="'forward' or 'backward', not 'left'"):
+    with pytest.raises(ValueError, match="unknown direction 'left'; choose from forward, backward"):
         dc.fit(markov(5), "fs2", direction="left")
 
 
@@ -150,3 +150,9 @@ def test_without_prewhitening_a_steep_markov_chain_is_still_whitened(direction, 
     t = dc.fit(cov, "cholesky3", scale=None, direction=direction)
     assert t.parameters[name] == pytest.approx(-0.4 * ratio)
     assert dc.mean_residual(t.covariance) < 1e-10
+
+
+def test_the_symmetric_root_survives_variances_that_span_many_decades():
+    sigma = np.geomspace(1e5, 1e-5, 12)
+    t = dc.fit(markov(12, 0.3) * np.outer(sigma, sigma), "exact-fs", scale=None)
+    assert dc.mean_residual(t.covariance) < 1e-5

@@ -2,26 +2,15 @@
 
 import argparse
 import json
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from .._io.dataset import Dataset, read_model
+from .._io.dataset import read_model
 from .._io.results import OUTPUTS, Drawing, write_results
-from .._support.checks import Array, selected_vector
 from .._support.messages import text_table
-from .._transforms.fit import METHODS, fit
-from .._transforms.ranking import chi2_three_ways, rank, strays
-from .._transforms.smoothing import smooth
+from .._transforms.fit import METHODS, Problem
+from .._transforms.ranking import assess
 from . import arguments, inputs
 from .console import with_flags
-
-_ABOUT = {
-    "model": "The curve is decorrelated about the model.",
-    "smooth": "The curve is decorrelated about a smooth fit to the data, so its scatter is no "
-    "test of fit; for that, give --model.",
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,8 +63,7 @@ def run(options: argparse.Namespace) -> None:
         option = "--model" if options.model else "--scale data"
         raise ValueError(f"{option} needs a data vector; give one with --data")
     model = read_model(options.model, dataset, inputs.reading(options)) if options.model else None
-    fitted = partial(
-        fit,
+    problem = Problem(
         dataset.cov,
         shape=dataset.shape,
         scale={"sigma": "sigma", "data": dataset.data, "none": None}[options.scale],
@@ -86,29 +74,15 @@ def run(options: argparse.Namespace) -> None:
         n_samples=dataset.n_samples,
     )
     is_curve = dataset.data is not None and dataset.shape is None
-    chosen = fitted(options.method or ("symmetric" if is_curve else "auto"))
-    report = rank(chosen, fitted, dataset.cov, dataset.n_samples)
+    chosen = problem.fit(options.method or ("symmetric" if is_curve else "auto"))
+    reference, report = assess(chosen, problem, dataset.data, model)
     report["notes"] = [*dataset.notes, *report["notes"]]
-    reference = None
-    if dataset.data is not None:
-        if model is None:
-            reference = _smooth(dataset)
-        else:
-            reference = selected_vector(model, chosen.selected, "the model")
-            report["chi2"] = chi2_three_ways(chosen, dataset.data - model, dataset.cov)
-        report["reference"] = "smooth" if model is None else "model"
-        report["notes"] += [_ABOUT[report["reference"]], *strays(chosen, dataset.data, reference)]
     if options.out:
         drawing = Drawing(reference, model, options.xlabel, options.ylabel, options.power)
         write_results(options.out, chosen, dataset, drawing)
         report["notes"].append(f"Wrote {', '.join(OUTPUTS)} in {options.out}.")
     report["notes"] = [*map(with_flags, report["notes"])]
     print(json.dumps(report, indent=2) if options.json else _describe(report))
-
-
-def _smooth(dataset: Dataset) -> Array:
-    data = np.reshape(dataset.data, dataset.shape or -1)  # type: ignore[arg-type]
-    return smooth(data, dataset.cov, dataset.blocks, select=dataset.select).ravel()
 
 
 def _describe(report: dict) -> str:

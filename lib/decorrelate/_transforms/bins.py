@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._support.checks import Array, as_covariance, as_square
+from .._support.progress import progress
 from .layout import Selection, partition
 from .stencil import Shape
 
@@ -27,9 +28,10 @@ class Bins(NamedTuple):
     def sigma(self) -> Array:
         return np.sqrt(np.diag(self.cov))
 
-    def blocks(self) -> Iterator[tuple[Shape, slice]]:
+    def blocks(self, doing: str = "") -> Iterator[tuple[Shape, slice]]:
+        """Each block's shape and place. Work that is named shows its progress, if it is large."""
         start = 0
-        for shape in self.shapes:
+        for shape in progress(self.shapes, doing) if doing and len(self.cov) > 100 else self.shapes:
             yield shape, slice(start, start := start + math.prod(shape))
 
 

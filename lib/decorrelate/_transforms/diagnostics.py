@@ -12,9 +12,13 @@ from .stencil import as_shape
 
 def correlation(cov: ArrayLike) -> Array:
     """The covariance scaled to unit diagonal, which the paper calls reduced."""
-    matrix = as_covariance(cov)
-    sigma = np.sqrt(np.diag(matrix))
-    return matrix / np.outer(sigma, sigma)
+    return unit_diagonal(as_covariance(cov))
+
+
+def unit_diagonal(cov: Array) -> Array:
+    """`correlation`, of a matrix that needs no checking."""
+    sigma = np.sqrt(np.diag(cov))
+    return cov / np.outer(sigma, sigma)
 
 
 def mean_residual(cov: ArrayLike, shape: Sequence[int] | None = None) -> float:
@@ -24,7 +28,11 @@ def mean_residual(cov: ArrayLike, shape: Sequence[int] | None = None) -> float:
     four. On a grid every bin counts. Independent bins estimated from n Gaussian realisations
     give about √(2/πn), not zero.
     """
-    corr = correlation(cov)
+    return residual(correlation(cov), shape)
+
+
+def residual(corr: Array, shape: Sequence[int] | None) -> float:
+    """`mean_residual`, of a correlation matrix that needs no checking."""
     if len(as_shape(shape, len(corr))) == 1 and len(corr) >= 4:
         corr = corr[1:-1, 1:-1]
     return float(np.abs(corr[~np.eye(len(corr), dtype=bool)]).mean())

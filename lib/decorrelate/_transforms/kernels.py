@@ -10,6 +10,7 @@ from numpy.polynomial import polynomial
 from scipy import linalg
 
 from .._support.checks import Array
+from .products import sandwich, times
 from .stencil import Offset, Shape, label, neighbours, offsets
 
 # Below this sum, scaling a row to sum to one would magnify it more than fiftyfold.
@@ -46,24 +47,33 @@ def whitener(cov: Array, factor: str, *, backward: bool = False) -> Array:
     """
     if backward:
         return np.flip(whitener(np.flip(cov), factor))
-    # Factorising in reverse order gives cov = U Uᵀ, so that Lᵀ = U⁻¹ without forming Φ.
-    upper = linalg.cholesky(cov[::-1, ::-1], lower=True)[::-1, ::-1]
-    root = linalg.solve_triangular(upper, np.eye(len(cov)))
     if factor == "fs":
-        # The SVD of the factor has half the dynamic range of the eigenvalues of cov.
-        _, values, vectors = linalg.svd(root)
-        root = (vectors.T * values) @ vectors
-    return root
+        values, vectors = np.linalg.eigh(cov)
+        if values[0] < 1e-6 * values[-1]:  # the SVD of Lᵀ is slower, but has half the dynamic range
+            _, roots, rows = linalg.svd(whitener(cov, "cholesky"))
+            values, vectors = roots**-2.0, rows.T
+        return (vectors / np.sqrt(values)) @ vectors.T
+    # Factorising in reverse order gives cov = U Uᵀ, so that Lᵀ = U⁻¹ without forming Φ.
+    upper = np.flip(np.linalg.cholesky(np.flip(cov)))
+    return linalg.lapack.dtrtri(upper)[0]
 
 
-def reduced(root: Array, factor: str) -> Array:
-    """A `whitener` scaled to unit diagonal, as the paper scales it before averaging.
+def reduced(cov: Array, factor: str, *, backward: bool = False, prewhitened: bool = True) -> Array:
+    """The `whitener` scaled to unit diagonal, as the paper scales it before averaging.
 
     The Cholesky factor is reduced like a covariance, which is what the paper says. Of the symmetric
     root each column is divided by its diagonal entry, which is what its printed weights show.
+    With ``backward``, the same Cholesky weights go to earlier bins, as in its equations for w.
     """
+    if factor == "cholesky" and not prewhitened:
+        # The paper's steps suppose that neighbours have like variances. Scaling rows does not.
+        root = whitener(cov, factor, backward=backward)
+        return root / np.diag(root)[:, None]
+    root = whitener(cov, factor)
     diagonal = np.diag(root)
-    return root / (np.sqrt(np.outer(diagonal, diagonal)) if factor == "cholesky" else diagonal)
+    if factor == "fs":
+        return root / diagonal
+    return (root.T if backward else root) / np.sqrt(np.outer(diagonal, diagonal))
 
 
 def exact(cov: Array, factor: str, *, backward: bool) -> Kernel:
@@ -88,28 +98,17 @@ def stacked(kernels: list[Kernel]) -> Kernel:
 
 
 def compact(
-    cov: Array, shape: Shape, variant: Variant, *, backward: bool = False, prewhitened: bool = True
+    cov: Array, shape: Shape, variant: Variant, *, backward: bool = False, root: Array | None = None
 ) -> Kernel:
-    """Average the reduced whitener of a covariance along each offset of a stencil.
-
-    With ``backward``, the same Cholesky weights go to earlier bins, as in the paper's equations
-    for w. Both that and the paper's reduction suppose that neighbours have like variances. So
-    unless ``cov`` is ``prewhitened``, the weights are those of the `exact` Cholesky kernel.
-    """
+    """Average the `reduced` whitener, ``root`` if it is at hand, along each offset of a stencil."""
+    root = reduced(cov, variant.factor, backward=backward) if root is None else root
     two_sided = variant.factor == "fs"
     mirrored = two_sided and len(shape) == 1
-    backward = backward and not two_sided
-    if prewhitened or two_sided:
-        root = reduced(whitener(cov, variant.factor), variant.factor)
-        root = root.T if backward else root
-    else:
-        root = whitener(cov, variant.factor, backward=backward)
-        root = root / np.diag(root)[:, None]
     matrix = np.eye(len(cov))
     outside = 1 - matrix
     parameters: dict[str, float] = {}
     for steps in offsets(shape, variant.reach, forward=mirrored or not two_sided):
-        offset = tuple(-step for step in steps) if backward else steps
+        offset = tuple(-step for step in steps) if backward and not two_sided else steps
         rows, columns = _entries(shape, offset, mirrored)
         weights = root[rows, columns]
         outside[rows, columns] = 0
@@ -145,16 +144,14 @@ def _pedestal(kernel: Array, outside: Array, cov: Array) -> float:
     """
     from scipy.optimize import minimize_scalar  # slow to import, and needed only here
 
-    constant = kernel @ cov @ kernel.T
-    spread = cov @ outside.T
-    linear = kernel @ spread
-    linear += linear.T.copy()
-    square = outside @ spread
+    constant, square = sandwich(kernel, cov), sandwich(outside, cov)
+    linear = times(kernel, times(outside, cov).T)
+    terms = np.stack([constant, linear + linear.T, square]).reshape(3, -1)
 
     def cost(eps: float) -> float:
-        transformed = constant + eps * (linear + eps * square)
+        transformed = ([1, eps, eps**2] @ terms).reshape(cov.shape)
         weight = 1 / np.diag(transformed)
-        return float(weight @ transformed**2 @ weight)
+        return float(weight @ np.square(transformed, out=transformed) @ weight)
 
     count = outside.sum(axis=1)
     room = (kernel.sum(axis=1) - 1.001 * MIN_ROW_SUM)[count > 0] / count[count > 0]

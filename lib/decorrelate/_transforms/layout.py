@@ -63,7 +63,7 @@ def selection_mask(
     if len(ranges) != len(lengths):
         raise ValueError(
             f"select needs one range, or one for each of the {len(lengths)} blocks or axes; "
-            "leave out other bins with --drop (a boolean mask in Python)"
+            "leave out other bins with `drop=` (dc.fit takes a boolean mask)"
         )
     masks = [_within([part], length) for part, length in zip(ranges, lengths, strict=True)]
     return np.outer(*masks).ravel() if len(grid) == 2 else np.concatenate(masks)

@@ -10,22 +10,20 @@ from .._support.messages import listed
 from .bins import Bins
 from .kernels import MIN_ROW_SUM
 from .regression import polynomials
-from .smoothing import smooth_sigma
-from .stencil import Shape
 
 # The most by which the growth of the error bars may differ between neighbours, when evened out.
 _MAX_STEP = 1.6
 _SAFE_GAIN = 0.1  # dividing a row by this much or more is never refused
 
 
-def prewhitening(scale: ArrayLike | str | None, bins: Bins, *, smooth: bool) -> Array:
+def prewhitening(scale: ArrayLike | str | None, bins: Bins) -> Array:
     """What each selected bin is divided by."""
     if scale is None:
         return np.ones(len(bins.cov))
     if isinstance(scale, str):
         if scale != "sigma":
             raise ValueError(f"scale must be 'sigma', a vector or None, not {scale!r}")
-        return smooth_sigma(bins) if smooth else bins.sigma
+        return bins.sigma
     vector = selected_vector(scale, bins.selected, "the prewhitening vector")
     if not vector.all():
         zeros = listed(np.flatnonzero(bins.selected)[vector == 0])
@@ -41,8 +39,8 @@ def scale_rows(
 ) -> tuple[Array, NDArray[np.bool_]]:
     """The kernel in the caller's units, and a mask of the rows that could be normalised.
 
-    A row's scale changes no correlation. Rows sum to one, and then either their error bars are
-    made ``even``, or they are scaled to leave an envelope of the ``data`` unchanged.
+    A row's scale changes no correlation. Rows sum to one or, unless their error bars are to be
+    made ``even``, are scaled to leave an envelope of the ``data`` unchanged.
     """
     sums = kernel.sum(axis=1)
     if data is not None and not even:
@@ -57,15 +55,10 @@ def scale_rows(
             "zero or less, so they are not scaled to sum to one: they measure differences "
             "between bins, and follow the original curve only if applied about a reference. "
             "Their errors and χ² are valid",
-            stacklevel=3,
+            stacklevel=4,
         )
     sums = np.maximum(sums, MIN_ROW_SUM) if even else np.where(normalised, sums, 1.0)
-    matrix = kernel / sums[:, None] * divisor[:, None] / divisor
-    if even:
-        growth = np.sqrt(((matrix @ bins.cov) * matrix).sum(axis=1)) / bins.sigma
-        for shape, part in bins.blocks():
-            matrix[part] *= (_evened(growth[part], shape) / growth[part])[:, None]
-    return matrix, normalised
+    return kernel / sums[:, None] * divisor[:, None] / divisor, normalised
 
 
 def _envelope(data: Array, bins: Bins) -> Array:
@@ -77,12 +70,16 @@ def _envelope(data: Array, bins: Bins) -> Array:
     return bins.sigma * np.exp(significance)
 
 
-def _evened(growth: Array, shape: Shape) -> Array:
-    """The growth of the error bars, bounded, and with no step above `_MAX_STEP`."""
-    # Independent bins need no growth, and n bins that move as one need √n.
-    level = np.log(np.clip(growth, 1, 1.5 * np.sqrt(len(growth))))
-    distance = sum(np.abs(axis.reshape(-1, 1) - axis.ravel()) for axis in np.indices(shape))
-    allowed = np.log(_MAX_STEP) * distance
-    # The nearest curves without a larger step, from either side.
-    below, above = (level + allowed).min(axis=1), (level - allowed).max(axis=1)
-    return np.exp((below + above) / 2)
+def evening(errors: Array, bins: Bins) -> Array:
+    """Factors for the rows that bound the growth of the bars, with no step above `_MAX_STEP`."""
+    growth = errors / bins.sigma
+    evened = np.empty_like(growth)
+    for shape, part in bins.blocks():
+        # Independent bins need no growth, and n bins that move as one need √n.
+        level = np.log(np.clip(growth[part], 1, 1.5 * np.sqrt(np.prod(shape))))
+        distance = sum(np.abs(axis.reshape(-1, 1) - axis.ravel()) for axis in np.indices(shape))
+        allowed = np.log(_MAX_STEP) * distance
+        # The nearest curves without a larger step, from either side.
+        below, above = (level + allowed).min(axis=1), (level - allowed).max(axis=1)
+        evened[part] = np.exp((below + above) / 2)
+    return evened / growth

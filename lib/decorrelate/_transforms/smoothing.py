@@ -9,7 +9,7 @@ which also minimises χ² plus the penalty Σ (D f)² / V. The logarithm of V is
 position that makes the observed z most likely, so the curve bends only where the data demand it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,9 @@ from scipy import linalg
 
 from .._support.checks import Array, check_definite, real_array, selected_vector
 from .bins import Bins, select_bins
-from .diagnostics import correlation
+from .diagnostics import unit_diagonal
 from .layout import Selection
+from .products import LARGE, times
 from .regression import polynomials
 
 _ORDER = 3  # of the differences
@@ -45,43 +46,45 @@ def smooth(
     values = real_array(data, "the data vector")
     shape = values.shape if values.ndim == 2 and blocks is None else None
     bins = select_bins(cov, shape, blocks, select)
-    check_definite(correlation(bins.cov), singular_ok=True)
+    check_definite(unit_diagonal(bins.cov), singular_ok=True)
     values = selected_vector(values, bins.selected, "the data vector")
-    return _smoothed(values, bins.cov, bins, _SLACK).reshape(bins.grid)
+    return smoothed(values, bins.cov, bins).reshape(bins.grid)
 
 
 def smooth_sigma(bins: Bins) -> Array:
     """σ without its noise. From n realisations, ln σ has the covariance (correlation)² / 2n."""
-    noise = correlation(bins.cov) ** 2 / (2 * _SIGMA_SAMPLES)
-    return np.exp(_smoothed(np.log(bins.sigma), noise, bins, slack=1))
+    noise = unit_diagonal(bins.cov) ** 2 / (2 * _SIGMA_SAMPLES)
+    return np.exp(smoothed(np.log(bins.sigma), noise, bins, slack=1))
 
 
-def _smoothed(values: Array, cov: Array, bins: Bins, slack: float) -> Array:
+def smoothed(values: Array, cov: Array, bins: Bins, slack: float = _SLACK) -> Array:
     """Each block smoothed alone. A grid is smoothed along one axis, and then along the other."""
     values, cov, position = values.copy(), cov.copy(), np.flatnonzero(bins.selected)
-    for shape, part in bins.blocks():
+    for shape, part in bins.blocks("smoothing"):
         index = np.arange(len(values))[part].reshape(shape)
         for line in [index] if len(shape) == 1 else [*index.T, *index]:
             if len(line) <= _ORDER:
                 continue
             smoother = _smoother(values[line], cov[np.ix_(line, line)], position[line], slack)
-            values[line] = smoother @ values[line]
+            values[line] = smoother(values[line])
             if len(shape) == 2:  # the second pass needs the covariance that the first leaves
-                cov[line] = smoother @ cov[line]
-                cov[:, line] = cov[:, line] @ smoother.T
+                matrix = smoother(np.eye(len(line)))
+                cov[line] = matrix @ cov[line]
+                cov[:, line] = cov[:, line] @ matrix.T
     return values
 
 
-def _smoother(values: Array, cov: Array, position: np.ndarray, slack: float) -> Array:
-    """The matrix that takes d to f."""
-    identity = differences = np.eye(len(values))
+def _smoother(values: Array, cov: Array, position: np.ndarray, slack: float) -> Callable:
+    """The linear map that takes d to f."""
+    differences = np.eye(len(values))
     for order in range(1, _ORDER + 1):  # divided differences, since selected bins may have gaps
         spans = position[order:] - position[:-order]
         differences = np.diff(differences, axis=0) / spans[:, None]
     differences /= np.sqrt(differences**2 @ np.diag(cov))[:, None]  # in units of σ
-    noise = differences @ cov @ differences.T + _LEAST_BEND * np.eye(len(differences))
-    total = noise + slack * np.diag(_bends(differences @ values, noise))
-    return identity - cov @ differences.T @ linalg.cho_solve(linalg.cho_factor(total), differences)
+    with_bins = times(differences, cov)  # D C
+    noise = times(differences, with_bins.T) + _LEAST_BEND * np.eye(len(differences))
+    total = linalg.cho_factor(noise + slack * np.diag(_bends(differences @ values, noise)))
+    return lambda d: d - with_bins.T @ linalg.cho_solve(total, differences @ d)
 
 
 def _bends(z: Array, noise: Array) -> Array:
@@ -92,11 +95,18 @@ def _bends(z: Array, noise: Array) -> Array:
 
     def loss_and_gradient(coefficients: Array) -> tuple[float, Array]:
         bends = np.exp(np.minimum(basis @ coefficients, 200))  # a trial step must not overflow
-        root, _ = linalg.lapack.dtrtri(linalg.cholesky(noise + np.diag(bends)))  # M⁻¹ = R Rᵀ
+        total = noise.copy().T  # in Fortran's order, so that LAPACK works in place
+        np.fill_diagonal(total, np.diag(noise) + bends)
+        factor = linalg.cholesky(total, lower=True, overwrite_a=True, check_finite=False)
+        root = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0].T  # M⁻¹ = R Rᵀ
         pull, prior = root @ (z @ root), coefficients / _PRIOR_WIDTH**2
         loss = z @ pull - 2 * np.log(np.diag(root)).sum() + coefficients @ prior
-        return loss, basis.T @ (bends * ((root**2).sum(axis=1) - pull**2)) + 2 * prior
+        return loss, basis.T @ (bends * (np.einsum("ij,ij->i", root, root) - pull**2)) + 2 * prior
 
-    start = np.linalg.lstsq(basis, np.log(z**2 + np.diag(noise) / 10), rcond=None)[0]
+    guess = z**2 + np.diag(noise) / 10
+    if len(z) >= LARGE:  # each quarter alone costs little, and brings the search close
+        quarters = np.array_split(np.arange(len(z)), 4)
+        guess = np.concatenate([_bends(z[part], noise[np.ix_(part, part)]) for part in quarters])
+    start = np.linalg.lstsq(basis, np.log(guess), rcond=None)[0]
     found = minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-7})
     return np.exp(basis @ found.x)

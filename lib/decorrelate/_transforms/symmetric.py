@@ -11,9 +11,11 @@ Up to a constant, this is half the sum of their squared correlations, once those
 import math
 
 import numpy as np
+from scipy import linalg
 
 from .._support.checks import Array
 from .kernels import Kernel
+from .products import LARGE, times
 from .regression import polynomials
 from .stencil import Shape
 
@@ -30,13 +32,13 @@ def symmetric_kernel(cov: Array, shape: Shape) -> Kernel:
     orders, basis = polynomials(shape, min(degree, max(shape) // 4))
     problem = _Problem(cov, shape, basis)
     theta = np.zeros((len(problem.names), len(orders)))
-    loss = problem.loss(theta)
+    loss, factors = problem.loss(theta)
     for _ in range(_MAX_STEPS):
-        step = problem.step(theta)
-        trials = (theta + step / 2**halvings for halvings in range(20))
-        scored = ((problem.loss(trial), trial) for trial in trials)
-        previous = loss
-        loss, theta = next((pair for pair in scored if pair[0] < previous), (loss, theta))
+        step, previous = problem.step(theta, factors), loss
+        for trial in (theta + step / 2**halvings for halvings in range(20)):
+            if (scored := problem.loss(trial))[0] < previous:
+                theta, (loss, factors) = trial, scored
+                break
         if previous - loss < _TOLERANCE * len(cov):
             break
     suffixes = [f" P{','.join(map(str, order))}" if any(order) else "" for order in orders]
@@ -73,7 +75,8 @@ class _Problem:
         self._cell = n_bins * np.arange(n_bins)[:, None] + offset
         self._row_sums = self._link_sums(np.ones_like(cov))
         # M_iab, the covariance of links a and b of bin i.
-        self._moments = np.stack([self._link_sums(link[offset] @ cov) for link in self._links], 1)
+        with_bins = (times(link[offset], cov) for link in self._links)
+        self._moments = np.stack([*map(self._link_sums, with_bins)], axis=1)
 
     def _link_sums(self, matrix: Array) -> Array:
         """Entry (i, a) is the sum of row i of the matrix over link a of bin i."""
@@ -95,21 +98,31 @@ class _Problem:
     def kernel(self, theta: Array) -> Array:
         return (self._weights(theta) @ self._links).take(self._cell)
 
-    def loss(self, theta: Array) -> float:
+    def loss(self, theta: Array) -> tuple[float, tuple]:
+        """The loss, and the LU factors of Tᵀ, from which `step` gets the inverse."""
         _, variances, shortfall = self._rows(theta)
-        standard = self.kernel(theta) / np.sqrt(variances)[:, None]
-        try:  # Of the many matrices that whiten, stay among those that turn no curve upside down.
-            np.linalg.cholesky(standard + standard.T)
-        except np.linalg.LinAlgError:
-            return math.inf
-        return float(shortfall @ shortfall - 2 * np.linalg.slogdet(standard)[1])
+        kernel, errors = self.kernel(theta), np.sqrt(variances)
+        if (
+            len(kernel) >= LARGE
+        ):  # Single precision is ample. The floor keeps out subnormal numbers.
+            kernel, errors = (kernel + 1e-12).astype(np.float32), errors.astype(np.float32)
+        standard = kernel / errors[:, None]
+        potrf, getrf = linalg.get_lapack_funcs(("potrf", "getrf"), [kernel])
+        # Of the many matrices that whiten, stay among those that turn no curve upside down.
+        if potrf((standard + standard.T).T, lower=True, overwrite_a=True, clean=False)[1]:
+            return math.inf, ()
+        lu, pivots, _ = getrf(kernel.T, overwrite_a=True)
+        log_determinant = np.log(np.abs(np.diag(lu)), dtype=float).sum()
+        loss = shortfall @ shortfall + np.log(variances).sum() - 2 * log_determinant
+        return float(loss), (lu, pivots)
 
-    def step(self, theta: Array) -> Array:
+    def step(self, theta: Array, factors: tuple) -> Array:
         """Newton's step, with the curvature that the loss would have if T whitened exactly."""
         with_links, variances, shortfall = self._rows(theta)
         # Half the derivative of each part of the loss, with respect to w_ia.
         of_variance = with_links / variances[:, None]
-        of_determinant = self._link_sums(np.linalg.inv(self.kernel(theta)).T)
+        getri = linalg.get_lapack_funcs("getri", factors[:1])
+        of_determinant = self._link_sums(getri(*factors, lwork=64 * len(variances))[0])
         of_shortfall = (shortfall < 0)[:, None] * self._row_sums / _ROW_SUM_FLOOR
         slope = of_variance - of_determinant + shortfall[:, None] * of_shortfall
         curvature = 2 * self._moments / variances[:, None, None]

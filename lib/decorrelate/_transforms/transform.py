@@ -34,7 +34,8 @@ class Transform:
     matrix
         Acts on the selected bins in the caller's own units, and returns the same units.
     covariance
-        The covariance of the transformed vector, ``matrix @ cov @ matrix.T``.
+        The covariance of the transformed vector, ``matrix @ cov @ matrix.T``. For ``'joint'``
+        on a noisy covariance, it is rescaled to the variances that fresh data will have.
     scale
         The prewhitening vector. The transform leaves it unchanged, unless `fit` was given data,
         or ``'symmetric'`` had to even out neighbouring error bars.
@@ -54,6 +55,7 @@ class Transform:
     scale: Array = field(repr=False)
     selected: NDArray[np.bool_] = field(repr=False)
     normalised: NDArray[np.bool_] = field(repr=False)
+    _n_samples: int | None = field(default=None, repr=False)  # behind the covariance, if known
 
     @property
     def n_params(self) -> int:
@@ -111,6 +113,7 @@ class Transform:
             "parameters": self.parameters,
             "shape": self.shape,
             "blocks": self.blocks,
+            "n_samples": self._n_samples,
         }
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         with atomic(path) as stream:
@@ -127,7 +130,8 @@ def load(path: PathLike) -> Transform:
             version = int(file["format_version"])
             if version == _FORMAT_VERSION:
                 shape, blocks = tuple(header["shape"]), tuple(header["blocks"])
-                arrays = {name: file[name] for name in _ARRAYS}
+                arrays: dict = {name: file[name] for name in _ARRAYS}
+                arrays["_n_samples"] = header.get("n_samples")
                 return Transform(header["method"], header["parameters"], shape, blocks, **arrays)
     except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(
