@@ -39,15 +39,11 @@ def run(options: argparse.Namespace) -> None:
     study = Study(suite, options.cache, options.jobs or min(processors(), 4), options.scheduler)
     study.prepare(everything=options.book)
     if options.json:
-        tables = {
-            name: _tables.scores(study.statistic(name), study.tilt(name), study.refit(name))
-            for name in STATISTICS
-        }
-        print(json.dumps(tables, indent=2))
+        print(json.dumps({name: _tables.scores(study, name) for name in STATISTICS}, indent=2))
         return
     print(study.label)
     for number, name in enumerate(STATISTICS, start=1):
         print(f"\nTable {number}: {name}")
-        print(text_table(*_tables.comparison(study.statistic(name), study.refit(name))))
-    print("\nOur chi2 is for s = 0.2, with the other HOD parameters refitted to leave w alone.")
-    print("The paper's perturbation is probably of that kind, but is not known.")
+        print(text_table(*_tables.comparison(study, name)))
+    print("\nOur perturbation is matched to the paper's two untransformed ratios, and to its true")
+    print("chi2 of w. The other twelve ratios are predictions.")

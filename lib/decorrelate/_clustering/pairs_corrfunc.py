@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.checks import Array
+from .._support.files import scratch
 from .._support.optional import require
 
 Rows = list[tuple]  # Corrfunc's result: a row for each cell, with its pairs in place 4
@@ -63,7 +64,7 @@ def corrfunc_counter(
             return np.diff(cumulative(own, near, pi[-1])[:, steps])
         return np.diff(np.hstack([cumulative(own, near, edge)[:, 1:] for edge in pi]))
 
-    with tempfile.TemporaryDirectory() as folder, _sheltered() as attempt:
+    with scratch() as folder, _sheltered() as attempt:
         bins, per_call = np.column_stack([rp[:-1], rp[1:]]), _MAX_CELLS // n_cells
         binfiles = []
         for start in range(0, len(bins), per_call):

@@ -28,9 +28,10 @@ class _Output(dict[str, object]):
 
 
 def start() -> None:
-    """Apply the book's figure style, and quieten a warning that would fail the build."""
+    """Apply the book's figure style, and quieten warnings that would fail the build."""
     # A few boxes can give rows that sum to zero, which affects neither residuals nor χ².
     warnings.filterwarnings("ignore", "the weights of transformed bins")
+    warnings.filterwarnings("ignore", "no perturbation of these mocks")  # the tables show it
     plt.ioff()  # loads the notebook's backend first, whose own settings would override the style
     plt.style.use(STYLE)
 

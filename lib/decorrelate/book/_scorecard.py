@@ -11,7 +11,6 @@ from ._statistic import Estimate, Statistic
 
 HEADER = "Claim", "Paper", "Ours", "Verdict"
 BEST = "cholesky3+eps"
-_SYMBOLS = {"1": "a", "2": "b", "3": "c", "eps": "ε"}
 
 
 class Claim(NamedTuple):
@@ -23,53 +22,30 @@ class Claim(NamedTuple):
     verdict: str
 
 
-def judge(claim: str, published: str | tuple[float, float], ours: Estimate) -> Claim:
+def judge(
+    claim: str, published: str | tuple[float, float], ours: Estimate, spread: float = 0
+) -> Claim:
     """Compare with a printed number, which stands for all that round to it, or with a range.
 
-    The paper has as many boxes as we do, so the difference has √2 times our error.
+    The paper has as many boxes as we do, so the difference has √2 times our error. A ``spread``
+    over what the paper leaves unsaid adds to that in quadrature.
     """
     if isinstance(published, str):
         places = len(published.partition(".")[2])
-        low, high = _rounds_to(published)
+        low, high = rounds_to(published)
         theirs, places = published, places + (0 < ours.error < 0.95 / 10**places and places < 6)
     else:
         (low, high), places = published, 2 + (0 < ours.error < 0.005)
         theirs = f"above {low:g}" if high == np.inf else f"{low:.3g} to {high:.3g}"
-    margin = 2 * np.sqrt(2) * ours.error
+    margin = 2 * np.sqrt(2 * ours.error**2 + spread**2)
     verdict = "reproduced" if low - margin <= ours.value <= high + margin else "differs"
     return Claim(claim, theirs, format(ours if ours.error else ours.value, f".{places}f"), verdict)
 
 
-def _rounds_to(printed: str) -> tuple[float, float]:
+def rounds_to(printed: str) -> tuple[float, float]:
+    """The range of numbers that would be printed like this."""
     half_digit = 0.5 / 10 ** len(printed.partition(".")[2])
     return float(printed) - half_digit, float(printed) + half_digit
-
-
-def suppression(statistic: Statistic) -> Claim:
-    """The headline of a table."""
-    ours = statistic.jackknife(lambda part: 100 - 100 * part.residual(BEST) / part.residual())
-    printed = paper.REMARKS[f"suppression, {statistic.name}"]
-    return judge("Correlation removed by Cholesky 3+ε, %", printed, ours)
-
-
-def rivalry(w: Statistic, size: str) -> Claim:
-    """By how much a Cholesky kernel beats the Fisher root of the same size, such as '3+eps'."""
-    root, cholesky = methods = f"fs{size}", f"cholesky{size}"
-    top, bottom = (_rounds_to(paper.RESIDUAL[w.name][method]) for method in methods)
-    ours = w.jackknife(lambda part: part.residual(root) / part.residual(cholesky))
-    claim = f"Residual of {paper.METHODS[root]} over {paper.METHODS[cholesky]}"
-    return judge(claim, (top[0] / bottom[1], top[1] / bottom[0]), ours)
-
-
-def weights(statistic: Statistic) -> list[Claim]:
-    """Every published parameter of a statistic's kernels, each once."""
-    claims: dict[tuple[str, str], Claim] = {}
-    for method, published in paper.WEIGHTS[statistic.name].items():
-        for name, printed in published.items():
-            claim = f"{paper.METHODS[method]}: {_SYMBOLS.get(name.lstrip('+-'), name)}"
-            ours = statistic.weight(method, name)
-            claims[method[:2], name] = claims.get((method[:2], name)) or judge(claim, printed, ours)
-    return list(claims.values())
 
 
 def figure_4(w: Statistic, bins: Bins) -> dict[str, Claim]:

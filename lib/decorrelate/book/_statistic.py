@@ -1,7 +1,8 @@
 """A statistic's samples, and the paper's measures of each transform, with errors."""
 
 import functools
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ import numpy as np
 from .._clustering.statistics import sample_covariance
 from .._support.checks import Array
 from .._transforms.diagnostics import chi2, mean_residual, noise_floor
-from .._transforms.kernels import MIN_ROW_SUM, VARIANTS, compact
+from .._transforms.fit import fit
+from .._transforms.kernels import VARIANTS
 from .._transforms.transform import Transform
 
 
@@ -22,6 +24,11 @@ class Estimate(NamedTuple):
 
     def __format__(self, spec: str) -> str:
         return f"{self.value:{spec}} ± {self.error:{spec}}"
+
+
+def jackknifed(value: float, left_out: Sequence[float]) -> Estimate:
+    """A value, with the error that follows from its values without each box in turn."""
+    return Estimate(float(value), float(np.std(left_out) * np.sqrt(len(left_out) - 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,35 +74,19 @@ class Statistic:
 
     @functools.cached_property
     def transforms(self) -> dict[str, Transform]:
-        """The paper's six, prewhitened by the mean.
+        """The paper's six, from `decorrelate.fit`, prewhitened by the mean.
 
-        They are those of `decorrelate.fit`, except that for w the Cholesky weights go to bins
-        i − 1, i − 2 and i − 3, as in the paper's equations.
+        For w the direction is ``'backward'``, as in the paper's equations.
         """
-        return {method: self._fitted(method) for method in VARIANTS}
-
-    def _fitted(self, method: str) -> Transform:
         n_bins = len(self.mean)
         if len(self.samples) <= n_bins:
             raise ValueError(f"the paper's kernels need more than {n_bins} sub-volumes; add boxes")
-        kernel = compact(
-            self.prewhitened, self.shape, VARIANTS[method], backward=len(self.shape) == 1
-        )
-        sums = kernel.matrix.sum(axis=1)
-        normalised = sums >= MIN_ROW_SUM
-        windows = kernel.matrix / np.where(normalised, sums, 1)[:, None]
-        matrix = windows * self.mean[:, None] / self.mean
-        return Transform(
-            method=method,
-            parameters=kernel.parameters,
-            shape=self.shape,
-            blocks=(n_bins,),
-            matrix=matrix,
-            covariance=matrix @ self.cov @ matrix.T,
-            scale=self.mean,
-            selected=np.ones(n_bins, dtype=bool),
-            normalised=normalised,
-        )
+        direction = "backward" if len(self.shape) == 1 else "forward"
+        with warnings.catch_warnings():  # such rows affect neither residuals nor χ²
+            warnings.filterwarnings("ignore", "the weights of transformed bins")
+            return {
+                m: fit(self.cov, m, self.shape, self.mean, direction=direction) for m in VARIANTS
+            }
 
     def kernel(self, method: str) -> Array:
         """One of the six as it acts on prewhitened bins, with unit diagonal."""
@@ -137,8 +128,7 @@ class Statistic:
     def jackknife(self, measure: Callable[..., float], *arguments: object) -> Estimate:
         """``measure(statistic, *arguments)``, with an error from leaving out each box in turn."""
         values = [measure(part, *arguments) for part in self._leave_one_out]
-        error = np.std(values) * np.sqrt(len(values) - 1)
-        return Estimate(float(measure(self, *arguments)), float(error))
+        return jackknifed(measure(self, *arguments), values)
 
     def weight(self, method: str, name: str) -> Estimate:
         """One parameter of a kernel, with its error."""

@@ -12,6 +12,7 @@ from .._support.parallel import workers
 from ..mocks import HOD, Suite, _checks, _pipeline, suite_from_haloes
 from ..mocks._box import Job
 from ..mocks._cache import Arrays, cache_folder
+from . import _matching
 from ._statistic import Statistic
 
 STATISTICS = ("projected", "anisotropic")
@@ -21,7 +22,7 @@ TILT = 0.2
 STEPS = {"log_m_cut": 0.05, "log_m1": 0.05, "sigma": 0.1, "alpha": 0.05, "kappa": 0.2}
 
 # A difference of two HODs shares its haloes and random numbers, so a few boxes are enough.
-_PERTURBED_BOXES, _MATCHED_BOXES = 4, 6
+_PERTURBED_BOXES = 4
 _CLUSTERING_BOXES = 4
 _LONGER_LINK = 0.35
 
@@ -69,7 +70,6 @@ class Study:
         #: The boxes in which a `difference` is measured, unless others are named.
         self.perturbed_boxes = range(few)
         self._fresh_boxes = range(self.suite.n_boxes)[few : 2 * few] or range(few)
-        self._matched_boxes = range(self.suite.n_boxes)[:_MATCHED_BOXES]
 
     @property
     def label(self) -> str:
@@ -95,7 +95,7 @@ class Study:
             if not self.suite.haloes:
                 wanted += self._clustering_jobs(True) + self._clustering_jobs(False)
         for hod in self.tilted, *self.stepped.values():
-            wanted += self._jobs(hod, self._matched_boxes)
+            wanted += self._jobs(hod, range(self.suite.n_boxes)[: _matching.BOXES])
         self._ensure(wanted)
 
     def statistic(self, name: str, density: str = "own", suite: Suite | None = None) -> Statistic:
@@ -187,6 +187,15 @@ class Study:
     def refit(self, name: str) -> Array:
         """The `difference` that the `refitted` HOD makes, in boxes that took no part in the fit."""
         return self.difference(name, self.refitted(), self._fresh_boxes)
+
+    def matched(self, name: str) -> Array:
+        """The change in a statistic under a perturbation like the paper's, as in our tables.
+
+        It is the `tilt` plus some amount of each of the `stepped` changes. Many such sums give
+        the paper's untransformed ratios of diagonal to true χ², and in one box its true χ² of w.
+        This is the one whose transformed ratios are nearest to the median of them all.
+        """
+        return _matching.family(self).delta(self.statistic(name).name)
 
     def _jobs(self, hod: HOD, boxes: range) -> list[Job]:
         return [Job("counts", replace(self.suite, hod=hod), box) for box in boxes]

@@ -1,7 +1,8 @@
-"""The numbers that Yuan & Eisenstein (2019) publish, as printed. Used only for comparison.
+"""The numbers that Yuan & Eisenstein (2019) publish, as printed.
 
 Tables are dictionaries by statistic, ``'projected'`` or ``'anisotropic'``, and then by method.
-Their entries are strings, which keep the printed digits.
+Their entries are strings, which keep the printed digits. Three of them set `Study.matched`, and
+the rest serve only for comparison.
 """
 
 import numpy as np
