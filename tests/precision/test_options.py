@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import decorrelate as dc
+from decorrelate._precision import estimate
 from helpers import draw, markov, realistic
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -83,6 +84,42 @@ def test_with_their_scales_given_bins_may_come_in_any_order():
     assert_allclose(shuffled, plain[np.ix_(order, order)], rtol=1e-6)
 
 
+def with_a_stiff_block():
+    """Three blocks, of which the second hardly varies from bin to bin."""
+    roots = linalg.block_diag(*(np.linalg.cholesky(markov(16, rho)) for rho in (0.5, 0.995, 0.3)))
+    return roots @ np.kron(markov(3, 0.5), np.eye(16)) @ roots.T
+
+
+@pytest.mark.parametrize("lengths", [(16, 16, 16), (16, 16, 11), (16, 16), (6,) * 8])
+def test_the_order_of_the_blocks_changes_nothing(lengths):
+    n = sum(lengths)
+    truth, target = with_a_stiff_block()[:n, :n], realistic(n)
+    samples, slopes = draw(truth, 40), slopes_for(truth)
+    given = dc.estimate_precision(samples, blocks=lengths, target=target, derivatives=slopes)
+    spans = np.split(np.arange(n), np.cumsum(lengths)[:-1])
+    for moved in (spans[::-1], spans[1:] + spans[:1], spans[1::2] + spans[::2]):
+        order = np.concatenate(moved)
+        both = np.ix_(order, order)
+        found = dc.estimate_precision(
+            samples[:, order],
+            blocks=[len(span) for span in moved],
+            target=target[both],
+            derivatives=slopes[:, order],
+        )
+        assert_allclose(found, given[both], atol=1e-9 * given.max())
+
+
+def test_the_chain_of_blocks_faces_the_way_that_suits_a_stiff_one():
+    truth = with_a_stiff_block()[:32, :32]
+    with pytest.MonkeyPatch.context() as patch:
+        fixed = []
+        for chain in (np.arange(32).reshape(2, 16), np.arange(32).reshape(2, 16)[::-1]):
+            patch.setattr(estimate, "ordered_blocks", lambda *_, chain=chain: list(chain))
+            fixed.append(divergence(truth, blocks=2))
+    assert max(fixed) > 1.5 * min(fixed)
+    assert divergence(truth, blocks=2) == pytest.approx(min(fixed))
+
+
 def test_a_target_helps_as_far_as_it_is_right():
     truth = rotated(30)
     noisy = np.cov(draw(truth, 400, seed=99), rowvar=False)
@@ -93,7 +130,7 @@ def test_a_target_helps_as_far_as_it_is_right():
 
 @pytest.mark.parametrize("wrong", [rotated(66), CUT[::-1, ::-1], np.linalg.inv(CUT), np.eye(66)])
 def test_a_wrong_target_costs_little(wrong):
-    options = {"blocks": LENGTHS, "x": X}
+    options = {"blocks": LENGTHS, "x": X, "seeds": range(8)}
     assert divergence(CUT, target=wrong, **options) < 1.1 * divergence(CUT, **options)
 
 
@@ -140,6 +177,7 @@ def test_all_the_options_together_give_a_positive_definite_matrix(seed):
     rng = np.random.default_rng(seed)
     lengths = rng.integers(2, 9, rng.integers(1, 7))
     n = lengths.sum()
+    warnings.filterwarnings("ignore", "a mock may be faulty")  # the tails are heavy
     precision = dc.estimate_precision(
         rng.standard_t(3, (rng.integers(10, 60), n)),
         blocks=lengths,
@@ -160,7 +198,7 @@ def test_all_the_options_together_give_a_positive_definite_matrix(seed):
     ],
 )
 def test_undeclared_blocks_draw_a_warning(truth, sign):
-    with pytest.warns(UserWarning, match=f"{sign}.*give blocks"):
+    with pytest.warns(UserWarning, match=f"{sign}.*blocks="):
         dc.estimate_precision(draw(truth, 100))
 
 

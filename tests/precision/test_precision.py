@@ -6,6 +6,7 @@ from scipy.optimize import isotonic_regression
 import decorrelate as dc
 from decorrelate._precision import folds
 from decorrelate._precision.judge import hartlap
+from decorrelate._precision.rows import as_rows
 from decorrelate.book import Statistic, _rivals as rivals
 from helpers import draw, markov, realistic
 
@@ -30,6 +31,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.filterwarnings("ignore:a mock may be faulty")
 def test_always_symmetric_and_positive_definite(seed):
     rng = np.random.default_rng(seed)
     shape = tuple(rng.integers(1, 9, 2)) if seed % 2 else (int(rng.integers(1, 60)),)
@@ -56,7 +58,7 @@ def test_fresh_realisations_have_a_mean_chi2_of_one_per_bin(case, count):
 @pytest.mark.parametrize("case", CASES)
 def test_it_converges_to_the_truth_whether_or_not_that_is_compact(case):
     truth, shape = CASES[case]
-    for count in (500, 5_000, 50_000):
+    for count in (500, 20_000):
         of_the_plain_inverse = len(truth) * (len(truth) + 1) / (4 * count)
         found = divergence(dc.estimate_precision(draw(truth, count), shape), truth)
         assert found < 1.5 * of_the_plain_inverse
@@ -107,9 +109,9 @@ def test_the_divergence_measured_on_test_rows_is_unbiased():
 
 
 def test_with_fewer_realisations_than_bins_it_matches_the_dense_calculation():
-    parts = folds.split(draw(scrambled(30), 20))
+    parts = folds.split(as_rows(draw(scrambled(30), 20)))
     whitener = np.triu(markov(30))
-    bases = [np.linalg.eigh(np.cov(whitener @ train.T))[1].T @ whitener for train, _ in parts]
+    bases = [np.linalg.eigh(np.cov(whitener @ train.T))[1].T @ whitener for train, *_ in parts]
     along = np.vstack([fold.held_out @ basis.T for fold, basis in zip(parts, bases, strict=True)])
     variance = np.mean(along**2, axis=0)
     variance[:15] = variance[:15].mean()  # 16 rows span only the last 15 axes

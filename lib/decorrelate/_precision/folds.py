@@ -4,10 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from .._support.checks import Array
 from .._support.messages import listed
+from .._support.progress import progress
+from .rows import Rows
 
 N_FOLDS = 5
 
@@ -17,29 +20,34 @@ class Fold(NamedTuple):
 
     train: Array
     held_out: Array
+    places: NDArray[np.intp]  # of the held-out rows in the table
 
 
-def split(table: Array) -> list[Fold]:
-    """Neighbouring rows share a fold, so that sub-volumes of one box mostly stay together."""
-    folds = []
-    for rows in np.array_split(np.arange(len(table)), N_FOLDS):
-        train = np.delete(table, rows, axis=0)
+def split(rows: Rows) -> list[Fold]:
+    """A group stays in one fold. So do neighbouring groups, such as sub-volumes of one box."""
+    folds, worth_of_one = [], rows.worth() / len(rows.table)
+    for groups in np.array_split(np.unique(rows.group), N_FOLDS):
+        places = np.flatnonzero(np.isin(rows.group, groups))
+        train = np.delete(rows.table, places, axis=0)
         if (flat := np.flatnonzero(np.ptp(train, axis=0) == 0)).size:
             raise ValueError(f"bins {listed(flat)} vary in too few realisations; drop or join them")
         mean = train.mean(axis=0)
-        excess = np.sqrt(1 + 1 / len(train))  # the mean is noisy too
-        folds.append(Fold(train - mean, (table[rows] - mean) / excess))
+        excess = np.sqrt(1 + 1 / (worth_of_one * len(train)))  # the mean is noisy too
+        folds.append(Fold(train - mean, (rows.table[places] - mean) / excess, places))
     return folds
 
 
 def corrected(whiten: Callable[[Array], Array], folds: list[Fold]) -> list[Array]:
-    """Each fold's precision: whiten, find principal axes, and give them held-out variances."""
+    """Each fold's precision: whiten, find principal axes, and give them held-out variances.
+
+    ``whiten`` gives an upper-triangular whitener of its rows.
+    """
     from scipy.optimize import isotonic_regression  # slow to import
 
     n_bins = folds[0].train.shape[1]
-    spanned = min(len(folds[0].train) - 1, n_bins)
+    spanned = min(n_bins, *(len(fold.train) - 1 for fold in folds))
     whiteners, bases, squares = [], [], []
-    for train, held_out in folds:
+    for train, held_out, _ in progress(folds, "fitting"):
         whitener = whiten(train)
         axes = np.linalg.svd(train @ whitener.T, full_matrices=False).Vh[:spanned]
         whitened = held_out @ whitener.T
@@ -50,14 +58,14 @@ def corrected(whiten: Callable[[Array], Array], folds: list[Fold]) -> list[Array
         whiteners.append(whitener)
         bases.append(axes)
     variance = isotonic_regression(np.vstack(squares).mean(axis=0), increasing=False).x
-    # Φ = Rᵀ R, with R = [g I + Uᵀ (G - g I) U] W, for the whitener W, its axes U, the gains
-    # G = variance^-½ along them and the gain g across them.
-    gain = np.maximum(variance, 1e-30 * variance[0]) ** -0.5
+    # Φ = Wᵀ [I - Uᵀ (1 - v / V) U] W / v, for the whitener W, its axes U, the variances V along
+    # them, and the least variance v, which is that across them.
+    variance = np.maximum(variance, 1e-30 * variance[0])
+    surplus = np.sqrt(1 - variance[-1] / variance[:spanned, None])
     precisions = []
-    for axes in bases:
+    for axes in progress(bases, "correcting"):
         whitener = whiteners.pop(0)
-        root = gain[-1] * whitener + axes.T * (gain[:spanned] - gain[-1]) @ (axes @ whitener)
-        precisions.append(root.T @ root)
+        precisions.append(_gram(whitener, surplus * axes @ whitener, 1 / variance[-1]))
     # Φ_ii is 1 / the variance that bin i has left when all the others are known.
     if np.max(np.diag(precisions[0]) * folds[0].train.var(axis=0)) > 1e11:
         raise ValueError(
@@ -65,6 +73,14 @@ def corrected(whiten: Callable[[Array], Array], folds: list[Fold]) -> list[Array
             "drop them"
         )
     return precisions
+
+
+def _gram(upper: Array, less: Array, factor: float) -> Array:
+    """factor (Uᵀ U - Bᵀ B). With the bins reversed, LAPACK skips the zeros of a triangular U."""
+    half = linalg.lapack.dlauum(upper[::-1, ::-1].T)[0]
+    half = linalg.blas.dsyrk(-factor, less[:, ::-1].T, factor, half, overwrite_c=True)
+    half[np.diag_indices(len(half))] /= 2
+    return half[::-1, ::-1].T + half[::-1, ::-1]
 
 
 def rescaled(whitener: Array, folds: list[Fold]) -> list[Array]:
@@ -85,8 +101,8 @@ def blended(candidates: list[list[Array]], folds: list[Fold]) -> list[Array]:
         return candidates[0]
     by_fold = list(zip(*candidates, strict=True))
     lhs, rhs = 0.0, 0.0
-    for precisions, fold in zip(by_fold, folds, strict=True):
-        upper = linalg.lapack.dpotri(linalg.cholesky(precisions[0]))[0]  # a triangle of C
+    for precisions, fold in zip(progress(by_fold, "blending"), folds, strict=True):
+        upper = linalg.lapack.dpotri(linalg.cholesky(precisions[0].T))[0]  # a triangle of C
         cov = upper + np.triu(upper, 1).T
         pulls = np.array([fold.held_out @ precision for precision in precisions])
         lhs += np.einsum("asi,bsi->ab", pulls @ cov, pulls)
@@ -94,7 +110,7 @@ def blended(candidates: list[list[Array]], folds: list[Fold]) -> list[Array]:
     root = np.linalg.cholesky(lhs + 1e-9 * np.diag(np.diag(lhs)))  # two candidates may coincide
     weights = nnls(root.T, np.linalg.solve(root, rhs))[0]
     weights /= weights.sum()
-    return [np.tensordot(weights, precisions, axes=1) for precisions in by_fold]
+    return [sum(map(np.multiply, weights, precisions), np.zeros(())) for precisions in by_fold]
 
 
 def fitter(precision: Array, slopes: Array) -> Array:
@@ -104,13 +120,13 @@ def fitter(precision: Array, slopes: Array) -> Array:
 
 
 def with_honest_errors(
-    precision: Array, by_fold: list[Array], folds: list[Fold], slopes: Array
+    precision: Array, by_fold: list[Array], folds: list[Fold], slopes: Array, worth: float
 ) -> Array:
     """Φ + A (Σ⁻¹ - Jᵀ Φ J) Aᵀ: the same best fits, whose errors are the held-out scatter Σ."""
     fitters = [fitter(fold_precision, slopes) for fold_precision in by_fold]
     fits = np.vstack([fold.held_out @ a for fold, a in zip(folds, fitters, strict=True)])
-    # N - 1 widens an error as Student's t does at 68%, for the noise in Σ itself.
-    scatter = fits.T @ fits / (len(fits) - 1)
+    # N / (N - 1) widens an error as Student's t does at 68%, for the noise in Σ itself.
+    scatter = fits.T @ fits / len(fits) * worth / (worth - 1)
     fisher = slopes @ precision @ slopes.T
     weights = fitter(precision, slopes)
     return precision + weights @ (np.linalg.inv(scatter) - fisher) @ weights.T

@@ -54,7 +54,7 @@ class Block:
             variance_trend = np.column_stack([variance_trend, np.log(diagonal)])
             # The target's own kernel, and a copy without the small weights, which may be noise.
             kernel = np.triu(target.whitener[bins], bins.start + 1) / diagonal[:, None]
-            large = kernel**3 / (kernel**2 + _SMALL_WEIGHT**2)
+            large = kernel * kernel**2 / (kernel**2 + _SMALL_WEIGHT**2)
             links = [*links, Link("target", slice(None), kernel), Link("large", slice(None), large)]
         self.links, self.sigma_trend = links, linalg.orth(sigma_trend)
         # The last bin has no later neighbour, so its variance follows no trend.
