@@ -140,3 +140,53 @@ def test_a_grid_is_drawn_as_maps_on_its_own_axes(ax):
 def test_bad_input(ax, options, message):
     with pytest.raises(ValueError, match=message):
         plots.curve(dc.fit(COV), DATA, COV, ax=ax, **options)
+
+
+def falling(powers):
+    """Blocks whose values and errors fall as these powers of x."""
+    x = np.tile(X[:8], len(powers))
+    data = x ** -np.repeat(powers, 8)
+    cov = np.diag((0.1 * data) ** 2)
+    return dc.fit(cov, "fs2", blocks=len(powers)), cov, data, x
+
+
+def test_blocks_of_one_statistic_share_a_power(ax):
+    t, cov, data, x = falling([1.0, 2.0, 2.0])
+    for names, factors in (
+        (["P0", "P2", "P4"], ["k²", "k²", "k²"]),
+        (["wp 1,1", "xi0 1,1", "xi2 1,1"], ["k", "k²", "k²"]),
+    ):
+        fig = plots.summary(t, cov, data, x=x, xlabel="k", ylabel=names)
+        expected = [f"{factor} × {name}" for factor, name in zip(factors, names, strict=True)]
+        assert [panel.get_ylabel() for panel in fig.axes[:3]] == expected
+
+
+def test_forty_panels_have_their_own_titles_and_no_text_overprints(ax):
+    t, cov, data, x = falling([1.0] * 40)
+    names = [f"galaxy_shearDensity_xi_t source_{i // 5},lens_{i % 5}" for i in range(40)]
+    fig = plots.summary(t, cov, 1e-5 * data, x=x, ylabel=names)
+    assert [panel.get_title("right").replace("\n", " ") for panel in fig.axes[:40]] == names
+    fig.draw_without_rendering()
+    boxes = [panel.get_tightbbox() for panel in fig.axes]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert all(fig.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_names_that_are_cut_alike_are_numbered(ax):
+    t, cov, data, x = falling([1.0] * 4)
+    names = [f"{'a' * 30}{block}{'z' * 30}" for block in range(4)]
+    titles = [p.get_title("right") for p in plots.summary(t, cov, data, x=x, ylabel=names).axes[:4]]
+    assert len(set(titles)) == 4 and max(map(len, titles)) < 30
+
+
+def test_the_figure_says_what_its_bars_hide(ax):
+    cov = np.kron(0.8 + 0.2 * np.eye(2), realistic(8))
+    curve = np.sqrt(np.diag(cov))
+
+    def note(method, **options):
+        fig = plots.summary(dc.fit(cov, method, blocks=2), cov, curve, **options)
+        return fig.subfigs[0].get_supxlabel()
+
+    assert "1.80 times" in note("exact-fs", model=curve) and "'joint'" in note("symmetric")
+    assert note("joint", model=curve) == ""
+    assert "not for fitting" in note("joint", about=curve)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import decorrelate as dc
-from decorrelate._transforms import products, smoothing, symmetric
+from decorrelate._transforms import products, smoothing
 from decorrelate._transforms.fit import Problem
 from decorrelate._transforms.ranking import assess
 from helpers import draw, markov, realistic
@@ -88,7 +88,7 @@ def test_the_short_cuts_for_many_bins_change_no_result(shape, monkeypatch):
         return [t.windows for t in fits], dc.smooth(data, cov).ravel() / np.sqrt(np.diag(cov))
 
     quick = results()
-    for module in products, smoothing, symmetric:
+    for module in products, smoothing:
         monkeypatch.setattr(module, "LARGE", 1000)
     plain = results()
     assert_allclose(quick[0], plain[0], atol=1e-3)

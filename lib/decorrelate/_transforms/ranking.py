@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import linalg
 
 from .._support.checks import Array, selected_vector, spans
 from .._support.messages import listed
@@ -11,6 +12,7 @@ from .diagnostics import chi2, noise_floor, residual, unit_diagonal
 from .fit import Problem
 from .joint import shrunk
 from .kernels import VARIANTS
+from .products import rough
 from .smoothing import smoothed
 from .transform import Transform
 
@@ -58,7 +60,8 @@ def assess(
 
 def _rank(chosen: Transform, problem: Problem, rivals: bool) -> dict:
     def score(method: str, n_params: int, corr: Array) -> dict:
-        least, greatest = np.linalg.eigvalsh(corr)[[0, -1]].tolist()
+        values = linalg.eigvalsh(rough(corr) if method in others else corr, driver="evd")
+        least, greatest = values[[0, -1]].tolist()
         return {
             "method": method,
             "n_params": n_params,

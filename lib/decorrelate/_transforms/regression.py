@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._support.checks import Array
+from .products import times
 from .stencil import Shape, label, neighbours, offsets
 
 # Means of the later bins, with weights that fall by these factors per step of distance.
@@ -100,7 +101,7 @@ class Design:
         moments[:, :n_near, :n_near] *= exists[:, :, None] * exists[:, None]
         for a, mean in enumerate(self._means, start=n_near):
             # A mean A and a neighbour j: (A C)_ij.
-            with_every_bin = mean @ cov
+            with_every_bin = times(mean, cov)
             with_neighbours = np.take_along_axis(with_every_bin, column, axis=1) * exists
             moments[:, a, :n_near] = moments[:, :n_near, a] = with_neighbours
             for b, other in enumerate(self._means, start=n_near):

@@ -15,7 +15,7 @@ from scipy import linalg
 
 from .._support.checks import Array
 from .kernels import Kernel
-from .products import LARGE, times
+from .products import rough, times
 from .regression import polynomials
 from .stencil import Shape
 
@@ -101,12 +101,8 @@ class _Problem:
     def loss(self, theta: Array) -> tuple[float, tuple]:
         """The loss, and the LU factors of Tᵀ, from which `step` gets the inverse."""
         _, variances, shortfall = self._rows(theta)
-        kernel, errors = self.kernel(theta), np.sqrt(variances)
-        if (
-            len(kernel) >= LARGE
-        ):  # Single precision is ample. The floor keeps out subnormal numbers.
-            kernel, errors = (kernel + 1e-12).astype(np.float32), errors.astype(np.float32)
-        standard = kernel / errors[:, None]
+        kernel = rough(self.kernel(theta))
+        standard = kernel / np.sqrt(variances).astype(kernel.dtype)[:, None]
         potrf, getrf = linalg.get_lapack_funcs(("potrf", "getrf"), [kernel])
         # Of the many matrices that whiten, stay among those that turn no curve upside down.
         if potrf((standard + standard.T).T, lower=True, overwrite_a=True, clean=False)[1]:

@@ -112,7 +112,7 @@ def draw_curve(ax: Axes, x: Array, shown: Points, power: float, about_label: str
         make_logarithmic(ax, "x", x)
 
 
-def draw_residuals(ax: Axes, x: Array, shown: Points) -> None:
+def draw_residuals(ax: Axes, x: Array, shown: Points, label: str) -> None:
     """Each point's distance from the model, in its own error bars, over bands of 1σ and 2σ."""
     for width in (1, 2):
         ax.axhspan(-width, width, color=GREY, alpha=0.1, lw=0)
@@ -120,7 +120,7 @@ def draw_residuals(ax: Axes, x: Array, shown: Points) -> None:
     ax.plot(_nudged(x), (shown.before - shown.model) / shown.sigma, ls="", **_ORIGINAL)  # type: ignore[operator]
     ax.plot(x, (shown.after - shown.model_after) / shown.errors, ls="", **_DECORRELATED)  # type: ignore[operator]
     limit = max(3.4, *np.abs(ax.get_ylim()) * 1.05)
-    ax.set(ylabel="residual [σ]", ylim=(-limit, limit))
+    ax.set(ylabel=label, ylim=(-limit, limit))
     ax.locator_params("y", nbins=4, steps=[1, 2, 5, 10], symmetric=True)
 
 
@@ -162,10 +162,11 @@ def is_logarithmic(x: Array) -> bool:
 
 
 def make_logarithmic(ax: Axes, which: str, values: Array) -> None:
-    """A logarithmic axis labelled in plain numbers: 1, 2, 5, 10, or over a wide range 1, 10."""
+    """A logarithmic axis labelled in plain numbers: 1, 2, 5, 10, or fewer where room is short."""
     ax.set(**{f"{which}scale": "log"})
     axis = getattr(ax, f"{which}axis")
-    labelled = (1, 2, 5) if values.max() < 100 * values.min() else (1,)
+    narrow = ax.bbox.width < 1.8 * ax.figure.dpi
+    labelled = (1,) if values.max() >= 100 * values.min() else (1, 3) if narrow else (1, 2, 5)
     axis.set_major_locator(ticker.LogLocator(subs=labelled))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
@@ -181,5 +182,5 @@ def _nudged(x: Array) -> Array:
     """A little to the left of x, so that two error bars do not hide each other."""
     log = is_logarithmic(x)
     along = np.log(x) if log else x
-    shift = min(0.25 * np.median(np.abs(np.diff(along))), 0.01 * np.ptp(along))
+    shift = min(0.25 * np.median(np.abs(np.diff(along))), 0.02 * np.ptp(along))
     return x / np.exp(shift) if log else x - shift

@@ -39,6 +39,7 @@ def matrix(
         vmax=limit,
         extent=(low, high, high, low),
         interpolation="nearest",
+        interpolation_stage="data",
     )
 
 

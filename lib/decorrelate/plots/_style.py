@@ -34,3 +34,14 @@ JOURNAL: dict[str, Any] = {
     "ytick.direction": "in",
     "ytick.right": True,
 }
+
+# Added for a grid of small panels. Ticks and automatic placing take most of the time to draw.
+CROWDED: dict[str, Any] = {
+    "figure.constrained_layout.use": False,
+    "font.size": 9,
+    "axes.formatter.limits": (-2, 4),
+    "axes.titley": 1.0,
+    "axes.titlepad": 4,
+    "xtick.top": False,
+    "ytick.right": False,
+}
