@@ -153,7 +153,7 @@ page.figure("stencils", fig)
 # :alt: Four small grids of kernel weights, ours on the left and the paper's on the right, with closely similar patterns. The Cholesky weights lie on one side of the central bin, and the others all round it.
 #
 # The kernels of reach 3, ours beside the paper's, in thousandths. The dot is the bin itself, with
-# weight one. Reach 2 keeps the weights within two steps of it. The paper prints both turned by 180°.
+# weight one. Reach 2 keeps the weights within two steps of it. The paper prints both mirrored left to right.
 # ```
 #
 # The largest gap between our weights and the paper's is {glue:text}`gap_cholesky` for the Cholesky kernel
@@ -183,11 +183,11 @@ page.figure("stencils", fig)
 #
 # A transformed $\xi$ is of use only if it can be read like the original. Its prewhitened mean is
 # flat, so the paper shows a *change* instead. Ours is to move satellites outward, with $s = 0.2$, and
-# [refit the other parameters](chi2.py) so that $w$ hardly notices. We draw the change as a fraction of
+# [adjust the other parameters](chi2.py) to match the paper's untransformed $\chi^2$. We draw the change as a fraction of
 # the mean, before and after the transform, and then in units of the new error bars.
 
 # %% tags=["remove-stderr"]
-change = study.refit("anisotropic")
+change = study.matched("anisotropic")
 
 maps = {}
 for family in "cholesky", "fs":
@@ -242,24 +242,26 @@ page.quote(".2f", chi2_true=dc.chi2(change, xi.cov))
 # ## Table 2
 
 # %% tags=["remove-input"]
-page.table(
-    *tables.comparison(xi, change), best=[2, 3], near_one=[4, 5], among=slice(-1)
-)
+comparison = tables.comparison(study, "anisotropic")
+page.table(*comparison, best=[2, 3], near_one=[4, 5], among=slice(-1))
 
 # %% [markdown]
 # As in the paper, the Cholesky kernels do as well as the roots with half the parameters, and the
 # pedestal matters far less than it did for $w$. Our pedestals are {glue:text}`eps_cholesky` and {glue:text}`eps_fs`, against the
-# paper's {glue:text}`paper_eps_cholesky` and {glue:text}`paper_eps_fs`. As in Table 1, the two $\chi^2$ columns are for
-# [similar but not identical changes](chi2.py).
+# paper's {glue:text}`paper_eps_cholesky` and {glue:text}`paper_eps_fs`. As in Table 1, the first $\chi^2$ ratio is
+# [matched](chi2.py), and the other six are predicted. They are all a little above the paper's.
 #
 # The saving is greater here. The inverse covariance of {glue:text}`n_bins` bins has {glue:text}`n_entries` different
 # entries, and Cholesky 3+ε describes their pattern with 13 numbers, beside one variance for each bin.
 #
 # ## Exercise
 #
-# How many weights does a Cholesky kernel of reach $R$ have on a large grid?
-#
-# ```{dropdown} Solution
-# There are $4k$ offsets at city-block distance $k$, so $2R(R+1)$ up to $R$. Half of them lead to a
-# later bin: $R(R+1)$, which is 6 and 12 for the paper's two kernels.
-# ```
+# Does the grid matter? Fit Cholesky 3 to the flattened $\xi$ as if it were a curve. Then go back to the
+# stencil, and keep only its offsets along the line of sight, or only those across it.
+
+# %% tags=["hide-cell", "solution"]
+# Solution: a curve's neighbours are those along the line of sight, and neither axis is enough.
+flat = dc.fit(xi.cov, "cholesky3", scale=xi.mean)
+print(f"as a curve: {dc.mean_residual(flat.covariance, xi.shape):.3f}")
+for name, kept in ("along", step_i == 0), ("across", step_j == 0), ("all", True):
+    print(f"{name}: {xi.residual_after(kernel * kept):.3f}")

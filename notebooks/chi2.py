@@ -8,6 +8,8 @@
 
 # %% tags=["remove-cell"]
 from decorrelate.book import _page as page
+from decorrelate.book._matching import family
+from decorrelate.book._tables import their_ratio
 
 page.start()
 
@@ -24,17 +26,21 @@ page.start()
 # \chi^2_\mathrm{true} = \delta^{\mathsf T}C^{-1}\delta\ ?
 # $$ (eq-chi2)
 #
-# The paper tests one $\delta$, from the first row of Table 1 of Yuan, Eisenstein & Garrison (2018),
-# which we could not obtain. Nor does it say to what volume its $\chi^2$ refers. So we compare only
-# the ratio of the two, and try several $\delta$.
+# ## Finding the paper's perturbation
 #
-# ## Seven perturbations
+# The paper takes its $\delta$ from a table of {cite:t}`yuan2018`, which we could not obtain. But it
+# leaves two clues. A caption says that the satellites were tilted outward, with $s = 0.2$. And its true
+# $\chi^2$ is far smaller for $w$ than for $\xi$, as if the other five parameters of
+# [the HOD](mocks.py#galaxies) had been moved to hide the change from $w$. So we write
 #
-# The caption of the paper's last figure says that the satellites were tilted outward, with $s = 0.2$.
-# That is our first perturbation. But the paper's true $\chi^2$ is far smaller for $w$ than for $\xi$. This
-# suggests that the other five parameters of [the HOD](mocks.py#galaxies) were refitted, to hide the
-# change from $w$. Our second perturbation does the same, and is the one in our Tables 1 and 2. It is
-# measured in boxes that took no part in the refit. The other five raise one HOD parameter each.
+# $$
+# \delta = \Delta_s + \sum_{k=1}^5 \theta_k\,\Delta_k .
+# $$ (eq-family)
+#
+# $\Delta_s$ is the change that the tilt makes, and $\Delta_k$ the change from a small step in parameter
+# $k$. We measure each in six boxes. Then we choose the amounts $\theta_k$ to **match** three of the
+# paper's *untransformed* numbers: its ratios of diagonal to true $\chi^2$ for $w$ and for $\xi$, and its
+# true $\chi^2$ of $w$. The paper does not say what volume that is for. Our guess is one box.
 
 # %% tags=["remove-stderr"]
 import matplotlib.pyplot as plt
@@ -45,69 +51,101 @@ from decorrelate.book import Statistic, Study, paper
 
 study = Study()
 w, xi = study.statistic("projected"), study.statistic("anisotropic")
-symbols = {
-    "log_m_cut": "log Mcut",
-    "log_m1": "log M1",
-    "sigma": "σM",
-    "alpha": "α",
-    "kappa": "κ",
-}
+per_box = study.suite.bins.divisions**3
 
-
-def perturbations(name: str) -> dict[str, np.ndarray]:
-    found = {"s = 0.2": study.tilt(name), "s, refitted": study.refit(name)}
-    for key, hod in study.stepped.items():
-        step = getattr(hod, key) - getattr(study.suite.hod, key)
-        found[f"{symbols[key]} +{step:.2g}"] = study.difference(name, hod)
-    return found
-
-
-changes = {statistic: perturbations(statistic.name) for statistic in (w, xi)}
-print(study.refitted())
+for symbol, statistic in ("w", w), ("ξ", xi):
+    delta, box_cov = study.matched(statistic.name), statistic.cov / per_box
+    true, by_eye = dc.chi2(delta, box_cov), dc.chi2(delta, box_cov, diagonal=True)
+    their_true = float(paper.CHI2_TRUE[statistic.name])
+    their_eye = float(paper.CHI2[statistic.name]["none"])
+    print(f"{symbol}: true χ² {true:.1f} (the paper: {their_true:g}),", end=" ")
+    print(f"ratio {by_eye / true:.2f} (the paper: {their_eye / their_true:.2f})")
 
 # %% tags=["remove-cell"]
-BEST = "cholesky3+eps"
-for name, statistic in (("w", w), ("xi", xi)):
-    tilt, refit, *_ = (
-        dc.chi2(d, statistic.cov) for d in changes[statistic].values()
-    )
-    page.quote(".2f", **{f"tilt_{name}": tilt, f"refit_{name}": refit})
-    page.quote(**{f"paper_{name}": paper.CHI2_TRUE[statistic.name]})
-    for tag, method in (("none", "none"), ("best", BEST)):
-        ratios = [
-            statistic.chi2_ratio(method, d) for d in changes[statistic].values()
-        ]
-        low, high = dc.chi2_bounds(
-            statistic.transformed(method, statistic.mean)[1]
-        )
-        page.quote(
-            **{f"range_{tag}_{name}": f"{min(ratios):.2f} to {max(ratios):.2f}"}
-        )
-        page.quote(**{f"bounds_{tag}_{name}": f"{low:.2f} to {high:.2f}"})
-
-
-def overshoot(part: Statistic, delta: np.ndarray) -> float:
-    t = dc.fit(part.cov, BEST, scale=part.mean)
-    by_eye = dc.chi2(t.apply(delta), t.covariance, diagonal=True)
-    return by_eye / dc.chi2(delta, part.cov)
-
-
-worst = min(changes[w], key=lambda key: overshoot(w, changes[w][key]))
-page.quote(worst=worst)
-page.quote(
-    ".2f",
-    forward=w.jackknife(overshoot, changes[w][worst]),
-    backward=w.jackknife(Statistic.chi2_ratio, BEST, changes[w][worst]),
-    root=w.jackknife(Statistic.chi2_ratio, "fs3+eps", changes[w][worst]),
-    three=w.jackknife(Statistic.chi2_ratio, "cholesky3", changes[w][worst]),
-)
+matched, SIX = family(study), [*paper.METHODS][1:]
+true_xi = matched.jackknife(xi.name, "true")
+page.quote(".0f", true_xi=true_xi)
+page.quote(paper_xi=paper.CHI2_TRUE[xi.name], n_members=len(matched.members))
+by_box = matched.members[matched.typical] @ matched.changes[w.name]
+noise = sum(dc.chi2(row, w.cov) for row in by_box - by_box.mean(axis=0))
+page.quote(".0f", noise=per_box * noise / len(by_box) / (len(by_box) - 1))
 
 # %% [markdown]
-# In one sub-volume, $s = 0.2$ alone has a true $\chi^2$ of {glue:text}`tilt_w` in $w$ and {glue:text}`tilt_xi` in
-# $\xi$. The refit brings $w$ down to {glue:text}`refit_w` and leaves {glue:text}`refit_xi` in $\xi$. The paper's
-# {glue:text}`paper_w` and {glue:text}`paper_xi` are unequal in the same way, and more so. Each $\delta$ is the mean over a few boxes,
-# so it holds some noise, which draws a ratio toward one. That matters most for the refitted $w$,
-# where so little signal is left.
+# **The fourth number is a miss.** The true $\chi^2$ of $\xi$ was not matched, and comes out at
+# {glue:text}`true_xi`, against the paper's {glue:text}`paper_xi`. We do not know why. The paper's perturbation may move
+# $\xi$ more than any of ours, or our guess of the volume may be wrong. About {glue:text}`noise` of the true
+# $\chi^2$ of $w$ is noise in our $\delta$.
+#
+# ## Twelve predictions
+#
+# Three conditions do not fix five amounts, so a whole **family** of perturbations matches. To sample it,
+# we draw {glue:text}`n_members` random sets of $\theta_k$, with a scatter of two steps, and move each to the
+# nearest set that matches. `study.matched` is the most typical member. The paper's twelve *transformed*
+# ratios took no part in any of this, so they are predictions.
+#
+# How much of an agreement would the matching bring about by itself? As a control, take perturbations that
+# know nothing of galaxies. Draw random noise, and smooth it until it has the paper's untransformed ratio.
+
+# %%
+from scipy.optimize import brentq
+
+
+def control(statistic: Statistic, count: int = 200) -> np.ndarray:
+    """Random perturbations with the paper's untransformed ratio."""
+    name, sigma = statistic.name, np.sqrt(np.diag(statistic.cov))
+    wanted = float(paper.CHI2[name]["none"]) / float(paper.CHI2_TRUE[name])
+    values, vectors = np.linalg.eigh(dc.correlation(statistic.cov))
+
+    def excess(power: float, noise: np.ndarray) -> float:
+        squares = (noise * values**power) ** 2  # large eigenvalues are smooth
+        return squares.sum() / (squares / values).sum() - wanted
+
+    draws = np.random.default_rng(0).normal(size=(count, len(values)))
+    powers = [brentq(excess, -5, 20, args=(noise,)) for noise in draws]
+    return sigma * ((draws * values ** np.c_[powers]) @ vectors.T)
+
+
+# %% tags=["hide-input"]
+rows = []
+for symbol, statistic in ("w", w), ("ξ", xi):
+    name, deltas, gaps = statistic.name, control(statistic), []
+    true = np.sum(deltas * np.linalg.solve(statistic.cov, deltas.T).T, axis=1)
+    for method in SIX:
+        transform, theirs = (
+            statistic.transforms[method],
+            their_ratio(name, method),
+        )
+        by_eye = np.sum((transform.apply(deltas) / transform.errors) ** 2, axis=1)
+        ours, random = matched.jackknife(name, method), np.median(by_eye / true)
+        low, high = np.percentile(matched.values(name, method), [16, 84])
+        found = f"{ours:.2f}", f"{low:.2f} to {high:.2f}", f"{random:.2f}"
+        rows.append(
+            [f"{symbol}, {paper.METHODS[method]}", f"{theirs:.2f}", *found]
+        )
+        gaps.append(np.abs(np.array([ours.value, random]) / theirs - 1))
+    worst, worst_control = np.max(gaps, axis=0)
+    rows.append(
+        [
+            f"{symbol}, largest miss",
+            "",
+            f"{worst:.0%}",
+            "",
+            f"{worst_control:.0%}",
+        ]
+    )
+page.table(["Diagonal / true", "Paper", "Ours", "Family", "Control"], rows)
+
+# %% [markdown]
+# The errors come from leaving out each box and matching again. "Family" spans the middle 68% of the
+# members, and "Control" is the median of the random perturbations.
+#
+# For $w$ the predictions agree with the paper, but the control does as well. So **for $w$ the agreement
+# follows from the matching.** It shows that our covariance and kernels act as the paper's do, and says
+# nothing for our perturbation. For $\xi$ the control mostly misses by far more, so there the galaxies
+# matter. Our six ratios for $\xi$ are all a little high, most by several times their errors.
+#
+# We devised this test with the paper's tables in view. [New boxes](differences.py#new-boxes) show how
+# little it depends on the seed.
 #
 # ## Every perturbation at once
 #
@@ -120,35 +158,24 @@ page.quote(
 #
 # If $y$ is an eigenvector of $\tilde C$, this is its eigenvalue. Any other $y$ is a mixture of
 # eigenvectors, and gives an average of theirs. So the ratio always lies between the least and the
-# greatest eigenvalue. Here is the worst perturbation there can be:
-
-# %%
-transform = w.transforms["cholesky3+eps"]
-values, vectors = np.linalg.eigh(dc.correlation(transform.covariance))
-worst_y = vectors[:, -1]
-worst_delta = np.linalg.solve(transform.matrix, transform.errors * worst_y)
-
-assert np.isclose(w.chi2_ratio("cholesky3+eps", worst_delta), values[-1])
-assert np.allclose(dc.chi2_bounds(transform.covariance), values[[0, -1]])
+# greatest eigenvalue, which `dc.chi2_bounds` returns.
 
 # %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(1, 2, figsize=(6.8, 4.4), sharex=True, sharey=True)
 for ax, statistic, title in zip(axes, (w, xi), ("$w$", r"$\xi$"), strict=True):
+    name = statistic.name
+    singles = matched.changes[name].mean(axis=0)
     ax.axvline(1, color="black", lw=0.8)
     for row, method in enumerate(paper.METHODS):
-        bounds = dc.chi2_bounds(statistic.transformed(method, statistic.mean)[1])
-        ratios = [
-            statistic.chi2_ratio(method, d) for d in changes[statistic].values()
-        ]
-        theirs = float(paper.CHI2[statistic.name][method])
-        theirs /= float(paper.CHI2_TRUE[statistic.name])
+        low, high = dc.chi2_bounds(statistic.transformed(method, singles[0])[1])
+        ratios = [statistic.chi2_ratio(method, delta) for delta in singles]
         handles = [
-            ax.hlines(row, *bounds, color="0.85", lw=12, label="our bounds"),
-            *ax.plot(
-                ratios, [row] * len(ratios), "C0|", ms=12, label="our seven"
-            ),
-            *ax.plot(theirs, row, "C1D", ms=5, label="the paper's one"),
+            ax.hlines(row, low, high, color="0.85", lw=12, label="bounds"),
+            *ax.plot(ratios, [row] * 6, "C0|", ms=12, label="one parameter"),
+            *ax.plot(their_ratio(name, method), row, "C1D", label="the paper's"),
         ]
+        if method in ("none", "cholesky3+eps"):
+            page.quote(**{f"{method[:4]}_{name}": f"{low:.2f} to {high:.2f}"})
     ax.set(xscale="log", title=title, xlabel=r"$\chi^2$, diagonal / true")
     ax.xaxis.set_major_formatter("{x:g}")
 axes[0].set_yticks(range(len(paper.METHODS)), paper.METHODS.values())
@@ -161,50 +188,53 @@ page.figure("ratios", fig)
 # :name: fig-ratios
 # :alt: For each transform, a grey bar spans the possible ratios of diagonal to true chi-squared. The bars shrink toward one as the kernels grow, and the marks for particular perturbations lie inside them.
 #
-# The ratio of diagonal to true $\chi^2$. Error bars that tell the truth give one.
+# The ratio of diagonal to true $\chi^2$. Error bars that tell the truth give one. The blue ticks are the
+# six changes of {eq}`eq-family`, each taken alone.
 # ```
 #
-# With no transform, the seven ratios for $w$ run from {glue:text}`range_none_w`, and the bounds from
-# {glue:text}`bounds_none_w`. Diagonal error bars can mislead in either direction: they overstate a smooth
-# shift, and understate a wiggle. After Cholesky 3+ε the seven run from {glue:text}`range_best_w`, and no
-# perturbation can fall outside {glue:text}`bounds_best_w`.
-#
-# For $\xi$ the seven end up at {glue:text}`range_best_xi`, but the bounds are still {glue:text}`bounds_best_xi`. Many
+# With no transform, the bounds for $w$ run from {glue:text}`none_projected`. So diagonal error bars can mislead in
+# either direction: they overstate a smooth shift, and understate a wiggle. After Cholesky 3+ε no
+# perturbation can fall outside {glue:text}`chol_projected`. For $\xi$ the bounds are still {glue:text}`chol_anisotropic`. Many
 # small correlations can add up along one direction, and sampling noise in so large a matrix widens
 # the bounds too. The paper is right to keep the full covariance for fitting.
 #
 # ## Where the pedestal overshoots
 #
-# The pedestal is there to take out shifts of the whole curve. Can it take out too much? Take the
-# change {glue:text}`worst`, which is close to such a shift. Cholesky 3 still overstates its $\chi^2$, with a
-# ratio of {glue:text}`three`. With the pedestal the ratio is {glue:text}`backward`, which is as good as it could be.
-#
-# But that depends on [which way the kernel points](differences.py#reading-the-paper). Put the same
-# weights on the bins *after* each bin, as the paper's prose has it and as `dc.fit` does, and refit the
-# pedestal. The ratio then falls to {glue:text}`forward`. The two kernels have nearly the same mean residual, yet one lets a
-# wrong model look far better than it is. FS 3+ε errs the same way, with {glue:text}`root`. So a small
-# residual is no guarantee: look at the bounds too.
-#
-# ## The numbers
-#
-# In each column the ratio nearest to one is bold. For $w$:
+# The pedestal is there to take out shifts of the whole curve. Can it take out too much? Raising
+# $M_\mathrm{cut}$ is close to such a shift. We try it on Cholesky 3+ε, and on its mirror image, which puts
+# the weights on the bins *after* each bin, [as the paper's prose has it](differences.py#reading-the-paper).
+
+# %%
+shift = study.derivatives("projected")["log_m_cut"]
 
 
-# %% tags=["hide-input"]
-def ratio_table(statistic: Statistic) -> None:
-    rows = []
-    for method, label in paper.METHODS.items():
-        ratios = [
-            statistic.chi2_ratio(method, d) for d in changes[statistic].values()
-        ]
-        rows.append([label, *(f"{ratio:.2f}" for ratio in ratios)])
-    page.table(["", *changes[statistic]], rows, near_one=range(1, 8))
+def ratio(part: Statistic, method: str, direction: str) -> float:
+    t = dc.fit(part.cov, method, scale=part.mean, direction=direction)
+    by_eye = dc.chi2(t.apply(shift), t.covariance, diagonal=True)
+    return by_eye / dc.chi2(shift, part.cov)
 
 
-ratio_table(w)
+backward = w.jackknife(ratio, "cholesky3+eps", "backward")
+mirrored = w.jackknife(ratio, "cholesky3+eps", "forward")
+root = w.jackknife(ratio, "fs3+eps", "forward")
+
+# %% tags=["remove-cell"]
+page.quote(".2f", backward=backward, mirrored=mirrored, root=root)
 
 # %% [markdown]
-# For $\xi$:
+# Cholesky 3+ε gives a ratio of {glue:text}`backward`, and its mirror image {glue:text}`mirrored`. The two have nearly the
+# same mean residual, yet one lets a wrong model look far better than it is. FS 3+ε errs the same way, with
+# {glue:text}`root`. So a small residual is no guarantee: look at the bounds too.
+#
+# ## Exercise
+#
+# Build the change in $w$ whose $\chi^2$ the bars of Cholesky 3+ε overstate most, and check that it
+# reaches the bound.
 
-# %% tags=["hide-input"]
-ratio_table(xi)
+# %% tags=["hide-cell", "solution"]
+# Solution: undo the transform on the eigenvector with the greatest eigenvalue.
+t = w.transforms["cholesky3+eps"]
+values, vectors = np.linalg.eigh(dc.correlation(t.covariance))
+worst_delta = np.linalg.solve(t.matrix, t.errors * vectors[:, -1])
+print(f"Its ratio is {w.chi2_ratio('cholesky3+eps', worst_delta):.2f},", end=" ")
+print(f"and the bound is {dc.chi2_bounds(t.covariance)[1]:.2f}.")

@@ -20,17 +20,19 @@ page.start()
 #
 # | Choice | Made with the paper's tables in view? | Its numbers come from |
 # |---|---|---|
-# | To add infall, shapes and outskirts | Yes: they were sought to close a gap | N-body results, fixed before the tables were computed |
+# | To add infall, shapes, outskirts and Jeans speeds | Yes: they were sought to close a gap | N-body results and theory, fixed before the tables were computed |
 # | Second-order perturbation theory | Yes | theory |
 # | The density in the estimator | Yes: picked as the closest of three | nothing to set |
-# | How to reduce each whitener, and which way its kernel points | Yes: picked as the closest, on earlier mocks | nothing to set |
-# | The perturbation for $\chi^2$ | Yes: guessed from its $\chi^2$ values | a refit to our own $w$ |
+# | How to reduce each whitener, and which way its kernel points | Yes: picked as the closest, on plainer mocks | nothing to set |
+# | The perturbation for $\chi^2$ | Yes: the test was devised from them | [three of its untransformed numbers](chi2.py) |
 # | Volume, cosmology, bins and HOD | No choice | the paper, and its first author's code |
 #
-# No continuous number was fitted to the paper. But picking among ingredients and readings is a kind of
+# No number in the mocks was fitted to the paper. But picking among ingredients and readings is a kind of
 # fitting too, so the agreement is weaker evidence than a blind test would be.
 
 # %% tags=["hide-input", "remove-stderr"]
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -44,94 +46,92 @@ SYMBOLS = {"projected": "w", "anisotropic": "ξ"}
 print(study.label)
 
 # %% [markdown]
+# ## New boxes
+#
+# Choices made on one set of boxes might fit only their noise. So with every choice frozen, we ran both
+# tables once on sixteen boxes of new seeds. That run is not part of the build; `make seeds` repeats it.
+#
+# ```{include} ../book/_measured/seeds.txt
+# ```
+#
 # ## What each ingredient does
 #
-# We measure the same boxes again, starting from plain haloes: round, cut at the virial radius, and
-# with no infall. Then we add [the three ingredients](mocks.py) in turn. Last, to see how much the outer
-# radius matters, we push the edge of each halo further out than we believe it to be.
+# We measure four of the boxes again, starting from plain haloes: round, cut at the virial radius, with one
+# speed throughout and no infall. Then we add [the four ingredients](mocks.py) in turn. Last, to see how
+# much the outer radius matters, we push the edge of each halo further out than we believe it to be.
+#
+# Four boxes are noisy, but every rung of this ladder shares that noise. So we find by what factor a rung
+# changes a residual in those four, and apply that factor to the residual of all the boxes.
 
 
 # %% tags=["hide-input", "remove-output"]
-def ratios(statistic: Statistic) -> np.ndarray:
-    """Our seven residuals over the paper's."""
-    theirs = paper.RESIDUAL[statistic.name]
-    return np.array([statistic.residual(m) / float(theirs[m]) for m in theirs])
-
-
-def miss(boxes: Statistic, *statistics: Statistic) -> float:
-    """The r.m.s. miss in per cent, from only the boxes that ``boxes`` holds."""
-    found = [ratios(s.rows(np.isin(s.box, boxes.box))) for s in statistics]
-    return 100 * np.sqrt(np.mean((np.concatenate(found) - 1) ** 2))
+def residuals(pair: list[Statistic], without: int = -1) -> np.ndarray:
+    parts = [statistic.rows(statistic.box != without) for statistic in pair]
+    return np.array([[part.residual(m) for m in paper.METHODS] for part in parts])
 
 
 ladder = {
-    rung: [study.statistic(name, suite=suite) for name in SYMBOLS]
+    rung: [study.statistic(s, suite=replace(suite, n_boxes=4)) for s in SYMBOLS]
     for rung, suite in study.ingredients.items()
 }
-LABELS = "plain", "+ infall", "+ shapes", "+ outskirts", "wider edge"
+theirs = np.array([[*paper.RESIDUAL[s].values()] for s in SYMBOLS], dtype=float)
+ours = residuals([w, xi]) / theirs
+LABELS = "plain", "+ infall", "+ shapes", "+ outskirts", "+ Jeans", "wider edge"
+STYLES = "ko", "C0o", "C0s", "C0^", "C1o", "C1s", "C1^"
+
 fig, axes = plt.subplots(2, figsize=(6.8, 6.6), sharex=True)
-misses = dict.fromkeys(
-    ("plain", "infall", "shapes", "outskirts", "wider", "gain"), "–"
-)
 if not ladder:
     print(fig.suptitle("Skipped: N-body haloes need no ingredients.").get_text())
 else:
-    for index, (ax, statistic) in enumerate(zip(axes, (w, xi), strict=True)):
-        found = np.array([ratios(pair[index]) for pair in ladder.values()])
+    # By the box left out (at first none), then rung, statistic and method.
+    found = np.array(
+        [[residuals(p, b) for p in ladder.values()] for b in range(-1, 4)]
+    )
+    found *= ours / found[:, [[*ladder].index("jeans")]]
+    for ax, symbol, rungs in zip(
+        axes, "wξ", found[0].swapaxes(0, 1), strict=True
+    ):
         ax.axhspan(0.9, 1.1, color="0.92")
         ax.axhline(1, color="0.5", lw=0.8)
-        styles = "ko", "C0o", "C0s", "C0^", "C1o", "C1s", "C1^"
-        for column, (method, label) in enumerate(paper.METHODS.items()):
-            x, y, style = (
-                np.arange(5) + 0.04 * (column - 3),
-                found[:, column],
-                styles[column],
-            )
-            ax.plot(x[:4], y[:4], f"{style}-", lw=1, ms=5, label=label)
-            ax.plot(x[3:], y[3:], f"{style}:", lw=1, ms=5, mfc="none")
-            error = statistic.jackknife(Statistic.residual, method).error
-            ax.errorbar(
-                x[3],
-                y[3],
-                y[3] * error / statistic.residual(method),
-                color=style[:-1],
-            )
-        ax.set(ylabel=f"residual of {SYMBOLS[statistic.name]}, ours / paper")
-    axes[1].set_xticks(range(5), LABELS)
-    axes[1].get_xticklabels()[3].set_weight("bold")
+        for column, label in enumerate(paper.METHODS.values()):
+            x, y = np.arange(6) + 0.04 * (column - 3), rungs[:, column]
+            ax.plot(x[:5], y[:5], f"{STYLES[column]}-", lw=1, ms=5, label=label)
+            ax.plot(x[4:], y[4:], f"{STYLES[column]}:", lw=1, ms=5, mfc="none")
+        ax.set(ylabel=f"residual of {symbol}, ours / paper")
+    ax.set_xticks(range(6), LABELS)
+    ax.get_xticklabels()[4].set_weight("bold")
     fig.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4
+        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=4
     )
-    misses = {rung: f"{miss(w, *pair):.0f}" for rung, pair in ladder.items()}
-    gain = w.jackknife(lambda b: miss(b, *ladder["plain"]) - miss(b, w, xi))
-    misses["gain"] = f"{gain:.0f}"
 page.figure("ladder", fig)
-page.quote(**{f"miss_{rung}": text for rung, text in misses.items()})
-links = [suite.linking_length for suite in study.ingredients.values()] or ["–"]
-page.quote(wider_link=links[-1], link=study.suite.linking_length)
-both = np.abs(np.concatenate([ratios(w), ratios(xi)]) - 1)
-page.quote(within_ten=np.sum(both < 0.1), worst=f"{both.max():.0%}")
 
 # %% [markdown]
 # ```{glue:figure} ladder
 # :name: fig-ladder
-# :alt: Two panels, for w and for xi. Seven lines in each show our residual over the paper's, moving toward one as infall, shapes and outskirts are added.
+# :alt: Two panels, for w and for xi. Seven lines in each show our residual over the paper's, mostly moving toward one as the ingredients are added.
 #
-# Our residuals over the paper's. The band is ±10%. The book's mocks are "+ outskirts", where the
-# jackknife errors are drawn. The columns share their haloes and random numbers.
+# Our residuals over the paper's. The band is ±10%, and the book's mocks are "+ Jeans".
 # ```
 #
-# Over all fourteen residuals, the r.m.s. miss is {glue:text}`miss_plain`% for plain haloes, {glue:text}`miss_infall`% with
-# infall, {glue:text}`miss_shapes`% with shapes, and {glue:text}`miss_outskirts`% with outskirts. That is a gain of
-# {glue:text}`miss_gain` points. In the end {glue:text}`within_ten` of the fourteen lie within 10% of the paper, and the worst is
-# {glue:text}`worst` away.
-#
-# The last three columns differ only in the outer radius: the virial radius, the edge of a group with
-# a linking length of {glue:text}`link`, and that of one with {glue:text}`wider_link`. The last gives a miss of {glue:text}`miss_wider`%,
-# so the radius matters as much as any ingredient. Outskirts bring some residuals closer, but carry two well
-# past the paper's, and the r.m.s. miss is no better for them. Our guess is that our haloes, as flat at the edge
-# as at the centre, reach too far. A radius between the first two would probably fit best. We keep {glue:text}`link`
-# all the same, because it is what the paper's halo finder uses.
+# Here is the r.m.s. miss of each rung. Its error is that of the change from the book's mocks.
+
+# %% tags=["remove-input"]
+if ladder:
+    misses = 100 * np.sqrt(np.mean((found - 1) ** 2, axis=-1))
+    errors = misses[1:].std(axis=0) * np.sqrt(3)
+    rows = [
+        [label, *(f"{x:.1f} ± {e:.1f}".removesuffix(" ± 0.0") for x, e in pair)]
+        for label, pair in zip(
+            LABELS, np.dstack([misses[0], errors]), strict=True
+        )
+    ]
+    page.table(["Miss [%]", "w", "ξ"], rows)
+
+# %% [markdown]
+# Infall and shapes together halve the miss of $w$, and the Jeans speeds help $\xi$. Outskirts do not help: they bring some
+# residuals closer, but carry two well past the paper's, and a wider edge is worse again. Our guess is
+# that our haloes, as flat at the edge as at the centre, reach too far. A smaller radius would probably fit
+# best. We keep ours all the same, because it follows from the paper's halo finder.
 #
 # ## Reading the paper
 #
@@ -242,7 +242,7 @@ page.table(["Reading", "Gap in weights", "Reach 2", "Reach 3", "3+ε"], rows)
 # closest in both weights and residuals.
 #
 # For $w$ the table does not decide. Either direction, and more than one reduction, comes about as close as
-# ours, and some come closer. We fixed our reading on an earlier version of the mocks, and have not picked
+# ours, and some come closer. We fixed our reading on plainer mocks, and did not pick
 # again. It is the literal one: the paper's words for the reduction, and its equations for the direction.
 # Other evidence favours that direction. The paper says that the two curves of its Figure 4 start at about
 # the same value. Their ratio is {glue:text}`start_back` with $i-1$, and {glue:text}`start_forward` with $i+1$. The test that follows
@@ -252,8 +252,8 @@ page.table(["Reading", "Gap in weights", "Reach 2", "Reach 3", "3+ε"], rows)
 #
 # The paper prints its weights. So we can skip the fitting altogether, and put *its* kernels on *our*
 # covariance. If the two covariances are alike, that must give its residuals. For $w$ the weights stand
-# where its equations put them, and for $\xi$ its pictures are turned to make the Cholesky kernel upper
-# triangular.
+# where its equations put them, and for $\xi$ we read its pictures with $d_\perp$ rising to the left, which
+# makes the Cholesky kernel upper triangular.
 
 
 # %%
@@ -330,8 +330,9 @@ page.table(["Density", "Own² (ours)", "Own × box's", "Box's²", "The paper"], 
 
 
 # %% tags=["hide-input"]
-def prewhitened_by(statistic: Statistic, scale: np.ndarray | str | None) -> float:
-    return dc.mean_residual(dc.fit(statistic.cov, BEST, scale=scale).covariance)
+def prewhitened_by(statistic: Statistic, scale: str | None) -> float:
+    transform = dc.fit(statistic.cov, BEST, scale=scale, direction="backward")
+    return dc.mean_residual(transform.covariance)
 
 
 def with_edges(statistic: Statistic) -> float:
@@ -346,10 +347,9 @@ def without_parabola(statistic: Statistic) -> float:
 
 
 found: dict[str, Estimate] = {
-    "by_mean": w.jackknife(lambda part: prewhitened_by(part, part.mean)),
     "by_sigma": w.jackknife(prewhitened_by, "sigma"),
     "by_nothing": w.jackknife(prewhitened_by, None),
-    "without_edges": w.jackknife(Statistic.residual, BEST),
+    "by_mean": w.jackknife(Statistic.residual, BEST),
     "with_edges": w.jackknife(with_edges),
     "quadratic": w.jackknife(Statistic.residual, "fs3+eps"),
     "no_quadratic": w.jackknife(without_parabola),
@@ -360,7 +360,7 @@ page.quote(".3f", **found)
 
 # %% [markdown]
 # Prewhitening
-# : The book divides by the mean, as the paper does. The library's Cholesky 3+ε then leaves
+# : The book divides by the mean, as the paper does. Cholesky 3+ε then leaves
 #   {glue:text}`by_mean` in $w$. Dividing by $\sigma$ leaves {glue:text}`by_sigma`, and not dividing leaves
 #   {glue:text}`by_nothing`. The library's default is $\sigma$, because many statistics cross zero.
 #
@@ -373,7 +373,7 @@ page.quote(".3f", **found)
 # : Only FS 3+ε for $w$ has it. The residual is {glue:text}`quadratic` with it and {glue:text}`no_quadratic` without.
 #
 # The edge bins
-# : The mean residual of $w$ leaves out the first and last bins. Cholesky 3+ε has {glue:text}`without_edges`
+# : The mean residual of $w$ leaves out the first and last bins. Cholesky 3+ε has {glue:text}`by_mean`
 #   without them and {glue:text}`with_edges` with them. For $\xi$ the paper mentions no such cut, and we make none.
 #   Edge rows are scaled to sum to one like any other, which affects no residual.
 #
@@ -385,8 +385,7 @@ page.quote(".3f", **found)
 # Units and galaxies
 # : Lengths are in Mpc and masses in $M_\odot$, without $h$; the logarithm in {eq}`eq-hod` is natural;
 #   and satellites need no central. The paper leaves these to the first author's GRAND-HOD code, from
-#   which they and the baseline HOD come. Its satellites sit on simulation particles. The speeds of ours
-#   do not depend on radius, so $s$ does not change them.
+#   which they and the baseline HOD come.
 #
 # The estimator
 # : A pair belongs to the sub-volume of its first galaxy, and the last cell of the integral for $w$
@@ -394,11 +393,7 @@ page.quote(".3f", **found)
 #
 # ## Remarks on the theory
 #
-# Each is derived in [the theory chapter](theory.py).
-#
-# - A shell's self-term is [of first order in its thickness](theory.py#shells-have-thickness), not
-#   second. For touching shells it strengthens the $-\tfrac12$ and adds an alternating tail.
-# - The symmetric root is $(2\sqrt2/\pi)/[1-4(i-j)^2]$, and the paper's $9/10$ is that constant rounded.
-# - The paper sets its measured Cholesky weight against $1/\sqrt2$. The weight is reduced, so the
-#   prediction is $1$ in size, and the mocks are further from the ideal than the paper says.
-# - Each multipole has a tridiagonal inverse too, which the paper stops short of showing.
+# [The theory chapter](theory.py) derives three. A shell's self-term is
+# [of first order in its thickness](theory.py#shells-have-thickness), not second. The paper's $9/10$ is
+# $2\sqrt2/\pi$, rounded. And the paper sets its measured Cholesky weight against $1/\sqrt2$, but the weight
+# is reduced, so the prediction is $1$ in size. The mocks are further from the ideal than it says.

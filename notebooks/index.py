@@ -10,94 +10,58 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-import decorrelate as dc
 from decorrelate import plots
-from decorrelate.book import (
-    Estimate,
-    Statistic,
-    Study,
-    _page as page,
-    _scorecard as scorecard,
-    paper,
-)
+from decorrelate.book import Study, _page as page, paper
+from decorrelate.book._tables import their_ratio
 
 page.start()
 study = Study()
-bins = study.suite.bins
 w, xi = study.statistic("projected"), study.statistic("anisotropic")
-BEST = "cholesky3+eps"
 
 fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.1), sharey=True)
-panels = {"before": w.cov, "after": w.transforms[BEST].covariance}
+panels = {"before": w.cov, "after": w.transforms["cholesky3+eps"].covariance}
 for ax, (title, cov) in zip(axes, panels.items(), strict=True):
-    extent = 0, bins.perp_max
+    extent = 0, study.suite.bins.perp_max
     image = plots.correlation(cov, ax=ax, extent=extent, label="separation [Mpc]")
     ax.set_title(title)
     ax.label_outer()
 fig.colorbar(image, ax=axes, label="correlation", shrink=0.85)
 page.figure("idea", fig)
 
-fig, ax = plt.subplots(figsize=(5.6, 5.2))
-ends = np.array([0.02, 0.6])
-ax.fill_between(ends, 0.9 * ends, 1.1 * ends, color="0.9", label="within 10%")
-ax.plot(ends, ends, color="0.5", lw=0.8)
-gaps = {}
-for statistic, symbol, style in (w, "w", "C0o"), (xi, "ξ", "C1s"):
-    theirs = np.array([*paper.RESIDUAL[statistic.name].values()], dtype=float)
-    found = [statistic.jackknife(Statistic.residual, m) for m in paper.METHODS]
-    ours, errors = np.transpose(found)
-    ax.errorbar(theirs, ours, errors, fmt=style, ms=5, label=symbol)
-    for label, x, y in zip(paper.METHODS.values(), theirs, ours, strict=True):
-        gaps[f"{label} for {symbol}"] = abs(y / x - 1)
-        if abs(y / x - 1) > 0.1 or label == paper.METHODS["none"]:
-            place = {
-                "xytext": (-7, 3),
-                "textcoords": "offset points",
-                "ha": "right",
-            }
-            ax.annotate(label, (x, y), size=10, color=style[:2], **place)
-ticks = [0.02, 0.05, 0.1, 0.2, 0.5]
-ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
-ax.minorticks_off()
-ax.set_xticks(ticks, map(str, ticks))
-ax.set_yticks(ticks, map(str, ticks))
-ax.set(
-    xlabel="mean correlation left, the paper",
-    ylabel="mean correlation left, ours",
-)
-ax.legend(loc="lower right")
+residuals, ratios = {}, {}  # the paper's and ours, by statistic and method
+for statistic, symbol in (w, "w"), (xi, "ξ"):
+    name, delta = statistic.name, study.matched(statistic.name)
+    for method, label in paper.METHODS.items():
+        theirs = float(paper.RESIDUAL[name][method])
+        residuals[symbol, label] = theirs, statistic.residual(method)
+        if method != "none":
+            ours = statistic.chi2_ratio(method, delta)
+            ratios[symbol, label] = their_ratio(name, method), ours
+
+fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.7))
+for ax, kind, title, pairs, ticks in (
+    (axes[0], "residual", "correlation left", residuals, [0.02, 0.05, 0.2, 0.6]),
+    (axes[1], "ratio", "χ² by eye / true", ratios, [0.7, 1, 2, 3]),
+):
+    ends = np.array([ticks[0], ticks[-1]])
+    ax.fill_between(ends, 0.9 * ends, 1.1 * ends, color="0.88", label="±10%")
+    for symbol, style in ("w", "C0o"), ("ξ", "C1s"):
+        points = np.array([pairs[key] for key in pairs if key[0] == symbol])
+        ax.loglog(*points.T, style, ms=5, label=symbol)
+    ax.set(title=title, xlabel="the paper", xlim=ends, ylim=ends, aspect="equal")
+    ax.minorticks_off()
+    ax.set_xticks(ticks, map(str, ticks))
+    ax.set_yticks(ticks, map(str, ticks))
+    gaps = {key: abs(ours / theirs - 1) for key, (theirs, ours) in pairs.items()}
+    page.quote(".0%", **{f"{kind}_gap": max(gaps.values())})
+    page.quote(**{f"{kind}_close": sum(gap < 0.1 for gap in gaps.values())})
+    page.quote(
+        **{f"{kind}_worst": "{1} for {0}".format(*max(gaps, key=gaps.get))}
+    )
+axes[0].set_ylabel("ours")
+axes[1].legend(loc="lower right")
 page.figure("against", fig)
-
-worst = max(gaps, key=gaps.get)
-page.quote(within_ten=sum(gap < 0.1 for gap in gaps.values()), worst=worst)
-page.quote(worst_gap=f"{gaps[worst]:.0%}", label=study.label)
-forward = dc.fit(w.cov, BEST, scale=w.mean)
-overshoots = [
-    dc.chi2(forward.apply(delta), forward.covariance, diagonal=True)
-    / dc.chi2(delta, w.cov)
-    for delta in study.derivatives("projected").values()
-]
-page.quote(".2f", overshoot=min(overshoots))
-
-r = np.arange(1.0, 41)
-fisher = dc.correlation(np.linalg.inv(1 / np.maximum.outer(r, r)))
-neighbour = scorecard.judge("", "-0.50", Estimate(fisher[20, 21], 0))
-figure_4 = scorecard.figure_4(w, bins)
-held = sum(claim.verdict == "reproduced" for claim in figure_4.values())
-verdict = "reproduced" if held == len(figure_4) else "in part"
-shape = scorecard.Claim("", f"{len(figure_4)}", f"{held}", verdict)
-verdicts = {
-    "In the ideal case, the inverse covariance links only neighbours (strength)": neighbour,
-    "Four numbers remove nearly all the correlation in w (%)": scorecard.suppression(
-        w
-    ),
-    "Thirteen remove most of it in ξ (%)": scorecard.suppression(xi),
-    "Independent error bars on w are much larger (factor)": figure_4["growth"],
-    "The transformed w keeps its shape (statements that hold)": shape,
-    "For w, the best one-sided transform beats the two-sided (factor)": scorecard.rivalry(
-        w, "3+eps"
-    ),
-}
+page.quote(label=study.label)
 
 # %% [markdown]
 # # Decorrelating the galaxy correlation function
@@ -118,50 +82,59 @@ verdicts = {
 #
 # ## Does the paper hold up?
 #
-# **Yes, in the main.** It treats two statistics: the correlation function $\xi$ on a grid of separations
-# across and along the line of sight, and the curve $w$ that is its projection. A claim counts as
-# reproduced if we agree within two standard errors.
-
-# %% tags=["remove-input"]
-page.table(
-    scorecard.HEADER, [(text, *claim[1:]) for text, claim in verdicts.items()]
-)
-
-# %% [markdown]
-# **One statement in its theory is wrong.** It drops the effect of a bin's thickness as being of second
-# order. [It is of first order](theory.py#shells-have-thickness), so even the ideal inverse covariance
-# links a bin to more than its two neighbours. The method survives, since those links fade fast.
+# **Its headline does, and many of its details do not.** It treats two statistics: the correlation function
+# $\xi$ on a grid of separations, and the curve $w$ that is its projection. It claims to remove 95% of the
+# correlation from $w$ and 87% from $\xi$. We remove {glue:text}`scorecard.py::removed_w`% and {glue:text}`scorecard.py::removed_xi`%.
+#
+# A claim holds if we agree within two standard errors, which is often a few per cent. Of
+# {glue:text}`scorecard.py::n_claims` claims on [the scorecard](scorecard.py), **{glue:text}`scorecard.py::all_differ` differ**:
+#
+# | Kind of claim | Hold | Differ |
+# |---|--:|--:|
+# | The headline | {glue:text}`scorecard.py::headline_hold` | {glue:text}`scorecard.py::headline_differ` |
+# | The correlation left | {glue:text}`scorecard.py::residuals_hold` | {glue:text}`scorecard.py::residuals_differ` |
+# | The $\chi^2$ test | {glue:text}`scorecard.py::chi2_hold` | {glue:text}`scorecard.py::chi2_differ` |
+# | A transform's weights | {glue:text}`scorecard.py::weights_hold` | {glue:text}`scorecard.py::weights_differ` |
+# | The transformed curve | {glue:text}`scorecard.py::figure_hold` | {glue:text}`scorecard.py::figure_differ` |
+# | Other remarks on $w$ | {glue:text}`scorecard.py::remarks_hold` | {glue:text}`scorecard.py::remarks_differ` |
+# | The theory | {glue:text}`scorecard.py::theory_hold` | {glue:text}`scorecard.py::theory_differ` |
+#
+# The theory drops a bin's thickness as being of second order, and
+# [it is of first order](theory.py#shells-have-thickness). So even the ideal inverse covariance links a bin
+# to more than its two neighbours, though those links fade fast. The largest miss is the true $\chi^2$ of the
+# paper's test of $\xi$: we get {glue:text}`chi2.py::true_xi`, and it has {glue:text}`chi2.py::paper_xi`.
 #
 # ```{glue:figure} against
 # :name: fig-against
-# :alt: Our fourteen residuals against the paper's, on logarithmic axes. The points lie along the diagonal over a factor of twenty, nearly all within a ten per cent band.
+# :alt: Two panels of our numbers against the paper's, on logarithmic axes. The points lie along the diagonal, nearly all within a ten per cent band.
 #
-# The paper's two tables against ours: the correlation with no transform, and what each of its six
-# leaves. The worst misses are named, as in [Table 1](projected.py#table-1).
+# The paper's two tables against ours. Left: the correlation with no transform, and what each of its six
+# leaves. Right: the $\chi^2$ that the error bars suggest after each of the six, over the true one.
 # ```
 #
-# Of these fourteen numbers, {glue:text}`within_ten` are within 10% of the paper's. The furthest is
-# {glue:text}`worst`, by {glue:text}`worst_gap`. [The scorecard](scorecard.py) has every claim.
+# Of the fourteen numbers on the left, {glue:text}`residual_close` are within 10% of the paper's. The furthest is
+# {glue:text}`residual_worst`, by {glue:text}`residual_gap`. The twelve on the right are within {glue:text}`ratio_gap`. They
+# are predicted after [matching three of its untransformed numbers](chi2.py), and for $w$ that matching alone
+# is enough to agree. [Boxes of new seeds](differences.py#new-boxes) give much the same.
 #
 # ```{admonition} What this rests on
 # {glue:text}`label`
 #
 # Unless the book is [rebuilt on N-body catalogues](../book/haloes.md), its haloes come from a
 # [fast approximate simulation](mocks.py). None of its numbers was fitted to the paper. But its
-# ingredients, and our reading of the paper's recipe, [were chosen with the paper's tables in
+# ingredients, our reading of the paper's recipe and our $\chi^2$ test [were chosen with the paper's tables in
 # view](differences.py).
 # ```
 #
 # ## What we found beyond it
 #
 # - **The cure can overshoot.** The paper's prose and its equations describe mirror images of one
-#   transform. With the prose's, the error bars can suggest only {glue:text}`overshoot` times the true $\chi^2$.
-#   [With the equations', they do not](chi2.py#where-the-pedestal-overshoots).
-# - **Its preferred transform moves features,** such as the acoustic peak.
-#   [A symmetric kernel, drawn about a smooth curve,](kernels.py) leaves them in place.
-# - **Real galaxies fall short of the ideal because they are sparse,** and not, as the paper has it, because
-#   their clustering has another slope. [Thinning the mocks shows it](limits.py#slope-or-shot-noise).
-# - **The theory reaches further than it says:** [to every multipole](theory.py), and
+#   transform. With the prose's, the error bars [can suggest](chi2.py#where-the-pedestal-overshoots) only
+#   {glue:text}`chi2.py::mirrored` of the true $\chi^2$, where the equations' give {glue:text}`chi2.py::backward`.
+# - PEAK
+# - **Our mock galaxies fall short of the ideal because they are sparse,** and not, as the paper has it,
+#   because their clustering has another slope. [Thinning them shows it](limits.py#slope-or-shot-noise).
+# - **The theory reaches further than it says:** [to every multipole](theory.py#multipoles), and
 #   [to the rings in which $w$ is measured](rings.py).
 # - **Its hope of needing fewer simulations comes true.** [An inverse covariance can be had](precision.py) from
 #   fewer simulations than bins, though [parameter errors then need care](bias.py).
@@ -172,6 +145,7 @@ page.table(
 # |---|---|
 # | Learn the idea | [Why the error bars mislead](problem.py), then onward in order |
 # | Play with it | [Four sliders](explore.py) |
+# | See it on a survey | [BOSS and KiDS](../book/published.md) |
 # | Referee the reproduction | [The mocks](mocks.py) and [differences from the paper](differences.py) |
 # | Draw honest error bars | [Use it on your data](your-data.py) |
 # | Rerun it all | [Running the book](../book/running.md) |

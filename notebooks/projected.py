@@ -7,12 +7,7 @@
 # ---
 
 # %% tags=["remove-cell"]
-from decorrelate.book import (
-    _figures as figures,
-    _page as page,
-    _scorecard as scorecard,
-    _tables as tables,
-)
+from decorrelate.book import _figures as figures, _page as page, _tables as tables
 
 page.start()
 
@@ -24,8 +19,8 @@ page.start()
 #
 # We want a matrix $T$ such that the bins of $y = T\hat w$ are independent. Their covariance is
 # $TCT^{\mathsf T}$, so any $T$ with $T^{\mathsf T}T = \Phi$, the inverse covariance, will do. Such a $T$ is called a
-# **whitener**, and there are infinitely many. As the paper recounts, Hamilton (2000) set out the
-# choices, and Anderson et al. (2014) used a compact one to plot $\xi$ on large scales. The paper
+# **whitener**, and there are infinitely many. As the paper recounts, {cite:t}`hamilton2000` set out the
+# choices, and {cite:t}`anderson2014` used a compact one to plot $\xi$ on large scales. The paper
 # takes [two exact whiteners](theory.py#two-square-roots), and imitates each with three short kernels.
 
 # %% tags=["remove-stderr"]
@@ -33,7 +28,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import decorrelate as dc
-from decorrelate.book import Study
+from decorrelate.book import Study, paper
 
 study = Study()
 bins = study.suite.bins
@@ -87,13 +82,16 @@ print(f"a = {a:.3f}, b = {b:.3f}, c = {c:.3f}")
 print(
     f"residual: {dc.mean_residual(cov):.3f} before, {dc.mean_residual(left):.3f} after"
 )
-assert np.allclose(kernel, w.kernel("cholesky3"))
+
+transform = dc.fit(w.cov, "cholesky3", scale=w.mean, direction="backward")
+assert np.allclose(kernel / kernel.sum(axis=1, keepdims=True), transform.windows)
 
 # %% [markdown]
 # ```{note}
 # Strictly, the whitener $L^{\mathsf T}$ draws on the bins *after* $i$. The paper's equations put the same
-# weights on the bins before it, and so does this chapter, though [the evidence is
-# mixed](differences.py#reading-the-paper). The library's `dc.fit(cov, "cholesky3")` points the other way.
+# weights on the bins before it, and so does this book, though [the evidence is
+# mixed](differences.py#reading-the-paper). That is `direction="backward"`; the default is its mirror image.
+# `w.transforms` holds all six of this chapter's kernels, each made by such a call.
 # ```
 #
 # ## The pedestal
@@ -198,12 +196,6 @@ page.figure(
 # survive, and so does the trough between them. They are sharper, because the kernel is partly a
 # derivative. The error bars are larger, yet no information is lost. The original bars were small only
 # because each bin shared most of its error with its neighbours.
-#
-# The paper makes seven statements about this figure. Where it gives no number, the range is our
-# reading of its words. [The scorecard](scorecard.py) gives the rule behind a verdict.
-
-# %% tags=["remove-input"]
-page.table(scorecard.HEADER, scorecard.figure_4(w, bins).values())
 
 # %% tags=["remove-cell"]
 original = figures.weighted_curve(w, bins)[1]
@@ -214,10 +206,10 @@ for name, method in (("cholesky", "cholesky3+eps"), ("fs", "fs3+eps")):
     page.quote(".3f", **{f"curve_residual_{name}": dc.mean_residual(after)})
 
 # %% [markdown]
-# Peaks and troughs are read at the centres of bins, which are a third of a Mpc wide, so a verdict there
-# can turn on one bin. Notice that the trough has *moved*. A kernel that looks only to one side shifts features, and
-# [a later chapter](kernels.py) shows how to draw a curve that stays put. The bars of this curve
-# have a mean residual of {glue:text}`curve_residual_cholesky`.
+# The bars grow by a median factor of {glue:text}`growth_cholesky`, and have a mean residual of
+# {glue:text}`curve_residual_cholesky`. Notice that the trough has *moved*. A kernel that looks only to one side shifts
+# features, and [a later chapter](kernels.py) shows how to draw a curve that stays put.
+# [The scorecard](scorecard.py#the-transformed-curve) checks all that the paper says of this figure.
 #
 # ## The Fisher square root
 #
@@ -297,24 +289,28 @@ assert np.allclose(fs_kernel, w.kernel("fs3"))
 # ## Table 1
 #
 # The last two columns ask whether the error bars give the right $\chi^2$ for one particular change in
-# the galaxies, so one is perfect. Ours is a change [of the kind that the paper probably
-# used](chi2.py), but not the same one. The best entry of each column is bold.
+# the galaxies, so one is perfect. Our change is [matched to the paper's first row](chi2.py), and the other
+# rows follow from it. The best entry of each column is bold.
 
 # %% tags=["remove-input", "remove-stderr"]
-page.table(
-    *tables.comparison(w, study.refit("projected")),
-    best=[2, 3],
-    near_one=[4, 5],
-    among=slice(-1),
-)
+comparison = tables.comparison(study, "projected")
+page.table(*comparison, best=[2, 3], near_one=[4, 5], among=slice(-1))
 
 # %% [markdown]
-# Our residuals fall in the same steps as the paper's, and with the pedestal both kernels come close to
+# Our residuals fall in the same steps as the paper's, though Cholesky 2 and 3 leave clearly more than its
+# do. With the pedestal both kernels come close to
 # the [noise floor](covariance.py#how-low-can-a-residual-go). The fitted numbers are below. FS 3+ε
 # shares $b$ and $c$ with FS 3, and each two-weight kernel is the start of its three-weight one.
 
 # %% tags=["remove-input"]
-page.table(["Parameter", "Paper", "Ours"], [c[:3] for c in scorecard.weights(w)])
+SYMBOLS, rows = {"1": "a", "2": "b", "3": "c", "eps": "ε", "C": "i₀"}, {}
+for method, weights in paper.WEIGHTS["projected"].items():
+    for name, theirs in weights.items():
+        label = f"{paper.METHODS[method]}: {SYMBOLS.get(name.lstrip('+-'), name)}"
+        places = len(theirs.partition(".")[2]) + (name in ("eps", "A", "C"))
+        ours = f"{w.weight(method, name):.{places}f}"
+        rows.setdefault((method[:2], name), [label, theirs, ours])
+page.table(["Parameter", "Paper", "Ours"], rows.values())
 
 # %% [markdown]
 # ## What has been gained
@@ -327,12 +323,12 @@ page.table(["Parameter", "Paper", "Ours"], [c[:3] for c in scorecard.weights(w)]
 #
 # ## Exercise
 #
-# Why does dividing a row by its sum change neither the mean residual nor the diagonal $\chi^2$? And
-# what goes wrong for the ideal kernel $(1, -1)$?
-#
-# ```{dropdown} Solution
-# Scaling a row scales that bin's value and its error alike, and both measures use only their ratio.
-# The ideal kernel sums to zero: it is a pure derivative, which forgets the level of the curve and
-# cannot be scaled to keep it. `dc.fit` leaves such rows with unit diagonal, marks them in
-# `Transform.normalised`, and warns.
-# ```
+# Would more diagonals do the pedestal's work? Find the residual of the Cholesky kernel with up to eight.
+
+# %% tags=["hide-cell", "solution"]
+# Solution: each helps less than the last, and the pedestal does better with one number.
+longer = np.eye(n)
+for step in range(1, 9):
+    longer += np.diag(reduced, -step).mean() * np.eye(n, k=-step)
+    print(f"{step} weights: {dc.mean_residual(longer @ cov @ longer.T):.3f}")
+print(f"3 and the pedestal: {w.residual('cholesky3+eps'):.3f}")

@@ -7,41 +7,63 @@
 # ---
 
 # %% tags=["remove-cell"]
-from decorrelate.book import _page as page, _scorecard as scorecard
+from decorrelate.book import _figures as figures, _page as page
+from decorrelate.book._matching import family
+from decorrelate.book._tables import their_ratio
 
 page.start()
 
 # %% [markdown]
 # # The scorecard
 #
-# This page sets the paper's numbers beside ours. The rule is the same for every row, and has no
-# allowance for our approximate haloes.
+# This page sets the paper's numbers beside ours. A claim is **reproduced** if we are within two standard
+# errors of the paper's range, or of a value that rounds to its number, and otherwise it **differs**. Our
+# error comes from leaving out each box in turn. The paper's is taken to be the same, so the standard
+# error of the difference is $\sqrt2$ times ours. The rule makes no allowance for our approximate haloes,
+# and with so large a volume a gap of a few per cent is often enough to fail.
 #
-# reproduced
-# : We are within two standard errors of the paper's range, or of a value that rounds to its number.
-#   Our error comes from leaving out each box in turn. The paper's is taken to be the same, so the
-#   standard error of the difference is $\sqrt2$ times ours.
-#
-# differs
-# : We are not. With so large a volume, a gap of a few per cent is often enough.
-#
-# not comparable
-# : The claim depends on something that the paper does not give.
-#
-# A dagger, †, marks a row that depends on [the density in the estimator](differences.py#which-density),
-# which we chose by looking at the paper. With the box's density it would move by more than the rule allows.
-# That is a strict test: the share of the correlation that is removed has a dagger, yet moves by only a few points.
+# A dagger, †, marks a verdict that would change with the box's [density in the
+# estimator](differences.py#which-density). We chose the sub-volume's by looking at the paper.
 
 # %% tags=["hide-input", "remove-output"]
-from collections import Counter
+from collections import namedtuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 import decorrelate as dc
 from decorrelate.book import Estimate, Statistic, Study, paper
 
+HEADER = "Claim", "Paper", "Ours", "Verdict"
+Claim = namedtuple("Claim", "claim theirs ours verdict")
+
+
+def rounds_to(printed: str) -> tuple[float, float]:
+    half_digit = 0.5 / 10 ** len(printed.partition(".")[2])
+    return float(printed) - half_digit, float(printed) + half_digit
+
+
+def judge(
+    claim: str, theirs: str | tuple, ours: Estimate, spread: float = 0
+) -> Claim:
+    """Compare with a printed number, or with a range."""
+    if isinstance(theirs, str):
+        (low, high), places = rounds_to(theirs), len(theirs.partition(".")[2])
+    else:
+        (low, high), places = theirs, 2
+        theirs = (
+            f"above {low:g}" if high == np.inf else f"{low:.3g} to {high:.3g}"
+        )
+    places += 0 < ours.error < 0.95 / 10**places
+    margin = 2 * np.sqrt(2 * ours.error**2 + spread**2)
+    holds = low - margin <= ours.value <= high + margin
+    shown = format(ours if ours.error else ours.value, f".{places}f")
+    return Claim(claim, theirs, shown, "reproduced" if holds else "differs")
+
+
+# %% tags=["hide-input", "remove-output"]
 study = Study()
-Claim, judge = scorecard.Claim, scorecard.judge
+SYMBOLS, BEST = {"projected": "w", "anisotropic": "ξ"}, "cholesky3+eps"
 
 
 def theory(n: int = 400) -> list[Claim]:
@@ -50,6 +72,7 @@ def theory(n: int = 400) -> list[Claim]:
     fisher = dc.correlation(np.linalg.inv(1 / np.maximum.outer(r, r)))
     factor = np.linalg.cholesky(fisher)
     values, vectors = np.linalg.eigh(fisher)
+    root = vectors[mid] ** 2 @ values**0.5
 
     def self_term(thickness: float) -> float:
         shell = 1 + thickness * ((np.arange(n) + 0.5) / n - 0.5)
@@ -57,170 +80,213 @@ def theory(n: int = 400) -> list[Claim]:
         return 1 - np.average(1 / np.maximum.outer(shell, shell), weights=volumes)
 
     order = np.log2(self_term(2e-3) / self_term(1e-3))
-    found = {
-        "Fisher matrix, first off-diagonal": ("-0.50", fisher[mid, mid + 1]),
-        "Cholesky factor, sub-diagonal (−1/√2)": ("-0.71", factor[mid + 1, mid]),
-        "Symmetric root, diagonal (9/10)": (
-            "0.90",
-            vectors[mid] ** 2 @ values**0.5,
+    found = (
+        (
+            "Thin shells: Fisher matrix, off-diagonal",
+            "-0.50",
+            fisher[mid, mid + 1],
         ),
-        "Order of a shell's self-term in its thickness": ("2.0", order),
-    }
-    return [
-        judge(key, theirs, Estimate(x, 0)) for key, (theirs, x) in found.items()
-    ]
+        ("Thin shells: Cholesky factor (−1/√2)", "-0.71", factor[mid + 1, mid]),
+        ("Thin shells: symmetric root (9/10)", "0.90", root),
+        ("Order of a shell's self-term in its thickness", "2.0", order),
+    )
+    return [judge(claim, theirs, Estimate(x, 0)) for claim, theirs, x in found]
 
 
-def residuals(statistic: Statistic) -> list[Claim]:
-    """The headline of a table, and its residual column."""
-    claims = [scorecard.suppression(statistic)]
-    for method, printed in paper.RESIDUAL[statistic.name].items():
-        ours = statistic.jackknife(Statistic.residual, method)
-        claims.append(judge(f"Residual, {paper.METHODS[method]}", printed, ours))
-    return claims
+def suppression(statistic: Statistic) -> Claim:
+    ours = statistic.jackknife(
+        lambda s: 100 - 100 * s.residual(BEST) / s.residual()
+    )
+    theirs = paper.REMARKS[f"suppression, {statistic.name}"]
+    return judge(
+        f"Correlation removed from {SYMBOLS[statistic.name]}, %", theirs, ours
+    )
+
+
+def residual(statistic: Statistic, method: str) -> Claim:
+    claim = f"{SYMBOLS[statistic.name]}, {paper.METHODS[method]}"
+    ours = statistic.jackknife(Statistic.residual, method)
+    return judge(claim, paper.RESIDUAL[statistic.name][method], ours)
+
+
+def ratio(name: str, method: str) -> Claim:
+    claim, matched = f"{SYMBOLS[name]}, {paper.METHODS[method]}", family(study)
+    ours, spread = (
+        matched.jackknife(name, method),
+        matched.values(name, method).std(),
+    )
+    return judge(claim, f"{their_ratio(name, method):.2f}", ours, spread)
+
+
+def kernels(statistic: Statistic, factor: str) -> Claim:
+    """All the weights of one family of kernels, as one claim."""
+    pulls = {}
+    for method, printed in paper.WEIGHTS[statistic.name].items():
+        for name in printed if method.startswith(factor) else ():
+            ours, (low, high) = (
+                statistic.weight(method, name),
+                rounds_to(printed[name]),
+            )
+            gap = max(low - ours.value, ours.value - high, 0)
+            pulls[name] = gap / (np.sqrt(2) * ours.error)
+    limit = -ndtri(ndtr(-2) / len(pulls))
+    verdict = "reproduced" if max(pulls.values()) <= limit else "differs"
+    claim = f"{SYMBOLS[statistic.name]}, {paper.METHODS[factor + '3'][:-2]}"
+    worst = f"{max(pulls.values()):.1f} (limit {limit:.1f})"
+    return Claim(claim, f"{len(pulls)}", worst, verdict)
+
+
+def figure_4(w: Statistic) -> list[Claim]:
+    bins = study.suite.bins
+    d = (bins.perp_edges[1:] + bins.perp_edges[:-1]) / 2
+    inner, outer = d < 0.15 * d[-1], d > 0.8 * d[-1]
+
+    def feature(part: Statistic, index: int) -> float:
+        old, old_cov = figures.weighted_curve(part, bins)
+        new, cov = figures.weighted_curve(
+            part, bins, part.transforms[BEST].windows
+        )
+        old_trough, trough = np.where(inner, np.inf, [old, new]).argmin(axis=1)
+        old_level, level = old[outer].mean(), new[outer].mean()
+        return (
+            d[np.where(inner, new, -np.inf).argmax()],
+            d[trough],
+            d[old_trough] - d[trough],
+            (level - new[trough]) / (old_level - old[old_trough]),
+            new[0] / old[0],
+            level / old_level,
+            np.median(np.sqrt(np.diag(cov) / np.diag(old_cov))),
+        )[index]
+
+    statements = (
+        ("The peak is at, Mpc", paper.REMARKS["peak, Mpc"]),
+        ("The trough is at, Mpc", paper.REMARKS["trough, Mpc"]),
+        ("The original's trough lies further out, by Mpc", (0.1, np.inf)),
+        ("The trough is much deeper, by a factor", (1.5, np.inf)),
+        ("The curves start around the same value, ratio", (0.8, 1.25)),
+        ("They level off at about the same value, ratio", (0.8, 1.25)),
+        ("The error bars grow, by a median factor", (2.0, np.inf)),
+    )
+    return [judge(*s, w.jackknife(feature, i)) for i, s in enumerate(statements)]
+
+
+def rivalry(w: Statistic, size: str) -> Claim:
+    root, cholesky = methods = f"fs{size}", f"cholesky{size}"
+    top, bottom = (
+        rounds_to(paper.RESIDUAL[w.name][method]) for method in methods
+    )
+    ours = w.jackknife(lambda part: part.residual(root) / part.residual(cholesky))
+    claim = f"Residual of {paper.METHODS[root]} over {paper.METHODS[cholesky]}"
+    return judge(claim, (top[0] / bottom[1], top[1] / bottom[0]), ours)
 
 
 def remarks(w: Statistic) -> list[Claim]:
-    """The numbers in the prose of Sections 4 and 6."""
-
     def fisher(part: Statistic) -> float:
         return np.diag(dc.correlation(np.linalg.inv(part.cov)), 1).mean()
 
     def pedestal(part: Statistic) -> float:
-        transform = part.transforms["cholesky3+eps"]
-        n_others = len(part.mean) - transform.n_params
-        return -100 * transform.parameters["eps"] * n_others
-
-    found = {
-        "first off-diagonal of the Fisher matrix": fisher,
-        "rescaling by the pedestal, %": pedestal,
-    }
-    return [
-        *(
-            judge(f"The {k}", paper.REMARKS[k], w.jackknife(f))
-            for k, f in found.items()
-        ),
-        *(scorecard.rivalry(w, size) for size in ("2", "3", "3+eps")),
-    ]
-
-
-def kernels(statistic: Statistic) -> list[Claim]:
-    """The first column of a table, and every weight."""
-    ours = ", ".join(str(t.n_params) for t in statistic.transforms.values())
-    theirs = ", ".join(list(paper.N_PARAMS[statistic.name].values())[1:])
-    verdict = "reproduced" if ours == theirs else "differs"
-    return [
-        Claim("Parameters of the six", theirs, ours, verdict),
-        *scorecard.weights(statistic),
-    ]
-
-
-def chi2(statistic: Statistic) -> list[Claim]:
-    """The χ² column of a table. The paper's perturbation is unknown: no verdict."""
-    delta, claims = study.refit(statistic.name), []
-    for method, printed in paper.CHI2[statistic.name].items():
-        theirs = float(printed) / float(paper.CHI2_TRUE[statistic.name])
-        ours = statistic.jackknife(Statistic.chi2_ratio, method, delta)
-        claims.append(
-            Claim(
-                paper.METHODS[method],
-                f"{theirs:.2f}",
-                f"{ours:.2f}",
-                "not comparable",
-            )
+        return (
+            -100 * part.transforms[BEST].parameters["eps"] * (len(part.mean) - 4)
         )
-    return claims
+
+    keys = (
+        "first off-diagonal of the Fisher matrix",
+        "rescaling by the pedestal, %",
+    )
+    found = zip(keys, map(w.jackknife, (fisher, pedestal)), strict=True)
+    return [judge(f"The {key}", paper.REMARKS[key], ours) for key, ours in found]
 
 
 def cards_for(density: str) -> dict[str, list[Claim]]:
-    w, xi = (
-        study.statistic(name, density) for name in ("projected", "anisotropic")
-    )
+    w, _ = both = [study.statistic(name, density) for name in SYMBOLS]
     return {
-        "w": residuals(w) + remarks(w),
-        "figure": list(scorecard.figure_4(w, study.suite.bins).values()),
-        "xi": residuals(xi),
-        "w weights": kernels(w),
-        "xi weights": kernels(xi),
-        "w chi2": chi2(w),
-        "xi chi2": chi2(xi),
+        "headline": [suppression(s) for s in both],
+        "residuals": [residual(s, m) for s in both for m in paper.METHODS],
+        "weights": [kernels(s, f) for s in both for f in ("cholesky", "fs")],
+        "figure": figure_4(w),
+        "remarks": [*remarks(w), *(rivalry(w, n) for n in ("2", "3", "3+eps"))],
     }
 
 
-def marked(claim: Claim, other: Claim) -> Claim:
-    if " ± " not in claim.ours:
-        moves = claim.ours != other.ours
-    else:
-        value, error = map(float, claim.ours.split(" ± "))
-        moves = abs(float(other.ours.split()[0]) - value) > 2 * np.sqrt(2) * error
-    return claim._replace(claim=claim.claim + " †" * bool(moves))
-
-
-own, other = cards_for("own"), cards_for("global")
-cards = {key: list(map(marked, own[key], other[key])) for key in own}
+cards = cards_for("own")
+for kind, others in cards_for("global").items():
+    for index, (claim, other) in enumerate(zip(cards[kind], others, strict=True)):
+        dagger = " †" * (claim.verdict != other.verdict)
+        cards[kind][index] = claim._replace(claim=claim.claim + dagger)
 cards["theory"] = theory()
-tally = Counter(claim.verdict for card in cards.values() for claim in card)
+cards["chi2"] = [ratio(name, m) for name in SYMBOLS for m in [*paper.METHODS][1:]]
+true_xi = family(study).jackknife("anisotropic", "true")
+cards["chi2"].append(judge("ξ, true χ²", paper.CHI2_TRUE["anisotropic"], true_xi))
+
+every = [claim for card in cards.values() for claim in card]
+for kind, card in (cards | {"all": every}).items():
+    differ = sum(claim.verdict == "differs" for claim in card)
+    page.quote(**{f"{kind}_hold": len(card) - differ, f"{kind}_differ": differ})
+page.quote(n_claims=len(every), label=study.label)
 page.quote(
-    reproduced=tally["reproduced"],
-    differs=tally["differs"],
-    not_comparable=tally["not comparable"],
-    label=study.label,
+    removed_w=cards["headline"][0].ours, removed_xi=cards["headline"][1].ours
 )
 
 # %% [markdown]
-# By this rule {glue:text}`reproduced` claims are reproduced, {glue:text}`differs` differ, and {glue:text}`not_comparable` are
-# not comparable. They rest on {glue:text}`label`
+# Of {glue:text}`n_claims` claims, {glue:text}`all_hold` are reproduced and {glue:text}`all_differ` differ. They share their mocks, so
+# they are not independent tests. They rest on {glue:text}`label`
 #
-# ## The theory
-
-# %% tags=["remove-input"]
-page.table(scorecard.HEADER, cards["theory"])
-
-# %% [markdown]
-# ## The projected w
+# ## The headline
 #
-# FS is the Fisher square root. The ranges in the last three rows are what the rounding of the paper's
-# table allows.
+# This is the share of the mean residual that Cholesky 3+ε removes.
 
 # %% tags=["remove-input"]
-page.table(scorecard.HEADER, cards["w"])
+page.table(HEADER, cards["headline"])
 
 # %% [markdown]
-# These are its statements about its Figure 4. Where it gives no number, the range is our reading of its
-# words. Peaks and troughs are at the centres of bins.
+# ## The residuals
 
 # %% tags=["remove-input"]
-page.table(scorecard.HEADER, cards["figure"])
-
-# %% [markdown]
-# And these are its kernels.
-
-# %% tags=["remove-input"]
-page.table(scorecard.HEADER, cards["w weights"])
-
-# %% [markdown]
-# ## The anisotropic ξ
-
-# %% tags=["remove-input"]
-page.table(scorecard.HEADER, cards["xi"])
-
-# %% [markdown]
-# Its weights are named by their steps in $d_\perp$ and $d_\parallel$.
-
-# %% tags=["remove-input"]
-page.table(scorecard.HEADER, cards["xi weights"])
+page.table(HEADER, cards["residuals"])
 
 # %% [markdown]
 # ## The χ² test
 #
-# These are ratios of the diagonal $\chi^2$ to the true one. The paper's perturbation is not available,
-# so ours is [one of the same kind](chi2.py). The errors leave out the noise in the perturbation. For $w$:
+# These are the ratios of diagonal to true $\chi^2$ that [the matched perturbation](chi2.py) predicts, and
+# the one true $\chi^2$. The three numbers that were matched are not counted. For a ratio, the scatter over
+# the family of perturbations adds to the error of the difference. We have not tried the other density here.
 
 # %% tags=["remove-input"]
-page.table(scorecard.HEADER, cards["w chi2"])
+page.table(HEADER, cards["chi2"])
 
 # %% [markdown]
-# For $\xi$:
+# ## The weights
+#
+# All the weights of a family of kernels are one claim. We take the largest gap between ours and the
+# paper's, in standard errors. Among many weights one will stray by chance, so the limit rises with their
+# number. The weights themselves are in the chapters on [$w$](projected.py#table-1) and [$\xi$](anisotropic.py).
 
 # %% tags=["remove-input"]
-page.table(scorecard.HEADER, cards["xi chi2"])
+page.table(["Kernels", "Weights", "Largest gap", "Verdict"], cards["weights"])
+
+# %% [markdown]
+# ## The transformed curve
+#
+# These are the paper's statements about [its Figure 4](projected.py#does-it-still-look-like-w). Where it
+# gives no number, the range is our reading of its words. Peaks and troughs are read at the centres of
+# bins, a third of a Mpc apart, so a verdict there can turn on one bin.
+
+# %% tags=["remove-input"]
+page.table(HEADER, cards["figure"])
+
+# %% [markdown]
+# ## Other remarks on w
+#
+# The last three ask by how much the Cholesky kernels beat the roots. Their ranges are what the rounding
+# of the paper's table allows.
+
+# %% tags=["remove-input"]
+page.table(HEADER, cards["remarks"])
+
+# %% [markdown]
+# ## The theory
+#
+# The first three check the paper's algebra, which is exact for shells of no thickness.
+
+# %% tags=["remove-input"]
+page.table(HEADER, cards["theory"])

@@ -2,7 +2,9 @@
 
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import jupytext
 import nbformat
@@ -17,6 +19,15 @@ _TOKEN = re.compile(r"([-+−]?\d+(?:\.\d*)?%?)")
 
 def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def run_cells(chapter, containing=(), **names):
+    """What a chapter's visible cells define, or else those that contain given words."""
+    for cell in code_cells(jupytext.read(ROOT / f"notebooks/{chapter}.py")):
+        visible = set(cell.metadata.get("tags", ())) <= {"remove-stderr"}
+        if any(words in cell.source for words in containing) if containing else visible:
+            exec(cell.source, names)
+    return SimpleNamespace(**names)
 
 
 def printed(outputs):
@@ -59,7 +70,7 @@ def renew(chapter):
 
 
 if __name__ == "__main__":
-    for chapter in CHAPTERS:
-        if chapter.stem in sys.argv[1:] or not sys.argv[1:]:
+    chosen = [chapter for chapter in CHAPTERS if chapter.stem in sys.argv[1:] or not sys.argv[1:]]
+    with ThreadPoolExecutor(2) as pool:  # each runs in a kernel of its own
+        for chapter, _ in zip(chosen, pool.map(renew, chosen), strict=True):
             print(chapter.stem, flush=True)
-            renew(chapter)

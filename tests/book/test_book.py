@@ -6,10 +6,11 @@ from numpy.testing import assert_allclose
 
 import decorrelate as dc
 from decorrelate.book import Estimate, Statistic, Study, _page as page, paper
-from decorrelate.book._scorecard import judge
 from decorrelate.book._study import chosen_suite
 from helpers import PAPER_METHODS, draw, markov
+from references import run_cells
 
+judge = run_cells("scorecard", ["def judge"]).judge
 SAMPLES = np.random.default_rng(0).normal(size=(80, 3))
 STATISTIC = Statistic("test", SAMPLES, np.arange(80) // 10, (3,))
 
@@ -38,6 +39,11 @@ def test_halves_share_no_box():
 )
 def test_the_scorecard_s_rule(published, value, error, verdict):
     assert judge("", published, Estimate(value, error)).verdict == verdict
+
+
+def test_a_spread_widens_the_rule_in_quadrature():
+    verdicts = [judge("", "0.50", Estimate(0.545, 0.01), s).verdict for s in (0.014, 0.015)]
+    assert verdicts == ["differs", "reproduced"]  # the gap of 0.04 needs a spread of 0.01414
 
 
 def test_the_paper_s_pictures_hold_as_many_weights_as_its_table_says():

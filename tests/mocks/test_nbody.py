@@ -126,6 +126,7 @@ def test_one_option_reproduces_the_tables_on_them(tmp_path, capsys, write):
     ):
         assert [tables[table][method]["n_params"] for method in PAPER_METHODS] == counts
         assert tables[table]["cholesky3"]["residual"] < tables[table]["none"]["residual"]
+        assert min(tables[table]["fs2"][key] for key in ("chi2_matched", "chi2_matched_true")) > 0
     assert (
         "Preview: 3 boxes of 300 Mpc/h, 375 sub-volumes; N-body"
         in command(capsys, "reproduce", *options)[1]

@@ -77,7 +77,7 @@ class Family:
 
     def jackknife(self, name: str, method: str) -> Estimate:
         """The typical member's ratio or ``'true'`` χ², with the error of the family's median."""
-        medians = [np.median(part.values(name, method)) for part in self._leave_one_out]
+        medians = [float(np.median(part.values(name, method))) for part in self._leave_one_out]
         return jackknifed(self.values(name, method)[self.typical], medians)
 
     def _form(self, name: str, method: str) -> Array:

@@ -34,17 +34,15 @@ def comparison(study: Study, name: str) -> tuple[list[str], list[list[str]]]:
     rows = []
     for method, label in paper.METHODS.items():
         n_params = 0 if method == "none" else statistic.transforms[method].n_params
-        residual: object = statistic.residual(method)
-        ratio: object = statistic.chi2_ratio(method, matched.delta(name))
+        residual = f"{statistic.residual(method):.3f}"
+        ratio = f"{statistic.chi2_ratio(method, matched.delta(name)):.2f}"
         if study.suite.n_boxes > 2:
-            residual = statistic.jackknife(Statistic.residual, method)
-            ratio = ratio if method == "none" else matched.jackknife(name, method)
-        ratios = (
-            f"{ratio:.2f}" + ", matched" * (method == "none"),
-            f"{their_ratio(name, method):.2f}",
-        )
-        rows.append(
-            [label, f"{n_params}", f"{residual:.3f}", paper.RESIDUAL[name][method], *ratios]
-        )
+            residual += f" ± {statistic.jackknife(Statistic.residual, method).error:.1g}"
+        if method == "none":
+            ratio += ", matched"
+        elif study.suite.n_boxes > 2:
+            ratio = f"{matched.jackknife(name, method):.2f}"
+        theirs = paper.RESIDUAL[name][method], f"{their_ratio(name, method):.2f}"
+        rows.append([label, f"{n_params}", residual, theirs[0], ratio, theirs[1]])
     rows.append(["Noise floor", "", f"{statistic.noise_floor:.3f}", "", "", ""])
     return header, rows
