@@ -11,8 +11,10 @@ export DECORRELATE_SCALE = $(SCALE)
 export DECORRELATE_HALOES = $(if $(filter-out /% ~%,$(firstword $(HALOES))),$(CURDIR)/)$(HALOES)
 # The reference notebooks hold the numbers of the default suite.
 DEFAULT := DECORRELATE_SCALE= DECORRELATE_HALOES=
+# Several processes share the cores, so each gets one thread, and none may spin while it waits.
+SHARED := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive
 
-.PHONY: book test setup lint references calibrate bench clean
+.PHONY: book test setup lint references seeds calibrate bench clean
 
 book: setup
 	$(BIN)/decorrelate reproduce --book $(RUN)
@@ -21,7 +23,8 @@ book: setup
 
 test: setup
 	$(DEFAULT) $(BIN)/decorrelate reproduce --book $(RUN) > /dev/null
-	$(DEFAULT) $(BIN)/pytest --nbval --nbval-current-env
+	$(DEFAULT) $(SHARED) $(BIN)/pytest --nbval --nbval-current-env \
+		-n auto --maxprocesses 4 --dist loadscope
 
 setup:
 	@PYTHON='$(PYTHON)' bash .ci/setup
@@ -33,7 +36,10 @@ lint: setup
 
 references: setup
 	$(DEFAULT) $(BIN)/decorrelate reproduce --book $(RUN) > /dev/null
-	$(DEFAULT) $(BIN)/python tests/references.py
+	$(DEFAULT) $(SHARED) $(BIN)/python tests/references.py
+
+seeds: setup
+	$(DEFAULT) $(BIN)/python tests/benchmarks/seeds.py
 
 calibrate: setup
 	$(BIN)/python tests/benchmarks/calibrate.py

@@ -5,14 +5,14 @@ parts:
     chapters:
       - file: notebooks/problem
       - file: notebooks/theory
-      - file: notebooks/rings
-      - file: notebooks/limits
       - file: notebooks/mocks
       - file: notebooks/covariance
       - file: notebooks/projected
       - file: notebooks/explore
       - file: notebooks/anisotropic
       - file: notebooks/chi2
+      - file: notebooks/rings
+      - file: notebooks/limits
       - file: notebooks/differences
       - file: notebooks/scorecard
   - caption: Beyond the paper

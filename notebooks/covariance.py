@@ -37,42 +37,45 @@ page.start()
 # The paper does not say which it took; we chose by comparing with its results, and
 # [the choice matters](differences.py#which-density).
 #
-# An estimator should give zero when there is nothing to find. Here are unclustered points at the
-# density of our galaxies, in sub-volumes of the real size, with the real bins of $\xi$.
+# Here is that estimator, at work on the galaxies of the last chapter's small box, cut into eight.
 
 # %% tags=["remove-stderr"]
 import numpy as np
 
 import decorrelate as dc
+from decorrelate import mocks
 from decorrelate.book import Statistic, Study, paper
 
-study = Study()
-side, bins = study.suite.boxsize, study.suite.bins
-n_galaxies = round(study.checks()["totals"][0, 1], -4)
-points = np.random.default_rng(0).uniform(0, side, (n_galaxies, 3))
+small = mocks.Suite(n_boxes=1, boxsize=408, grid=96, bins=mocks.Bins(divisions=2))
+side, bins = small.boxsize, small.bins
+perp, par = bins.perp_edges, bins.par_edges  # cells of ⅓ Mpc by 1 Mpc
 
-perp, par = np.linspace(0, 10, 16), np.linspace(0, 27, 10)
-pairs = dc.count_pairs(points, side, perp, par, bins.divisions, threads=1)
-members = np.histogramdd(points, bins.divisions, [(0, side)] * 3)[0].ravel()
 
-sub_volume = side**3 / len(members)
-bin_volume = np.outer(np.pi * np.diff(perp**2), 2 * np.diff(par))
-density = members[:, None, None] / sub_volume
-null_xi = pairs / (density**2 * sub_volume * bin_volume) - 1
+def measure_w(position: np.ndarray, divisions: int) -> np.ndarray:
+    """w, with a row for each sub-volume."""
+    pairs = dc.count_pairs(position, side, perp, par, divisions, threads=1)
+    members = np.histogramdd(position % side, divisions, [(0, side)] * 3)[0]
+    sub_volume = (side / divisions) ** 3
+    density = members.reshape(-1, 1, 1) / sub_volume
+    bin_volume = np.outer(np.pi * np.diff(perp**2), 2 * np.diff(par))
+    xi = pairs / (density**2 * sub_volume * bin_volume) - 1
+    d_max = np.sqrt(30**2 - ((perp[1:] + perp[:-1]) / 2) ** 2)
+    lengths = np.diff(np.minimum(par, d_max[:, None]))
+    return 2 * (xi * lengths).sum(axis=-1)
 
-error = null_xi.std(axis=0, ddof=1) / np.sqrt(len(null_xi))
-null_chi2 = np.sum((null_xi.mean(axis=0) / error) ** 2)
-print(f"The mean of {len(null_xi)} sub-volumes is zero in {error.size} bins,")
-print(
-    f"with χ² = {null_chi2:.0f}; chance gives {error.size} ± {np.sqrt(2 * error.size):.0f}."
-)
-assert null_chi2 < error.size + 5 * np.sqrt(2 * error.size)
+
+seen = mocks.galaxies(small, 0).redshift_space(small.cosmology.kms_per_mpc)
+eight = measure_w(seen, divisions=2)
+assert np.allclose(eight, mocks.run(small).w)
+print("w at 5 Mpc:", eight[:, 15].round(), "Mpc")
 
 # %% [markdown]
-# The mocks are counted in the same way, once, in cells of ⅓ Mpc by 1 Mpc. Summing along the line of
-# sight gives $w$. Joining cells two by three gives $\xi$, out to $d_\parallel$ = 27 Mpc.
+# The eight values differ, and that scatter is the error of one sub-volume. But eight are far too few to
+# measure a covariance. The book's large boxes are counted in the same way, and give thousands. Joining
+# their cells two by three gives $\xi$, out to $d_\parallel$ = 27 Mpc.
 
 # %% tags=["remove-stderr"]
+study = Study()
 w, xi = study.statistic("projected"), study.statistic("anisotropic")
 print(study.label)
 print("w:", w.samples.shape, " xi:", xi.samples.shape, "on a grid of", xi.shape)
@@ -111,7 +114,7 @@ fisher = dc.correlation(np.linalg.inv(cov))
 panels = {"covariance": reduced, "inverse": fisher}
 page.figure("cov-w", figures.matrices(panels, w, bins, 1, "reduced value"))
 panels = {"covariance": dc.correlation(xi.cov)}
-page.figure("cov-xi", figures.matrices(panels, xi, bins, 1, "correlation"))
+page.figure("cov-xi", figures.matrices(panels, xi, bins, 0.6, "correlation"))
 
 page.quote(
     ".3f",
@@ -156,7 +159,7 @@ page.quote(
 # :alt: A heat map of the covariance of the anisotropic correlation function, with a checked pattern of positive correlations that is strongest at small transverse separation.
 #
 # Our counterpart of Figure 8. The reduced covariance of the flattened $\xi$. Each nine bins share one
-# $d_\perp$, so the ticks are 2 Mpc apart in $d_\perp$.
+# $d_\perp$, so the ticks are 2 Mpc apart in $d_\perp$. The colours saturate at 0.6.
 # ```
 #
 # For $\xi$ the mean residual is {glue:text}`residual_xi`, and the paper's is {glue:text}`paper_xi`. The stripes come
@@ -176,10 +179,14 @@ page.quote(
 #
 # ## Exercise
 #
-# With 30 bins that all share a correlation $\rho$, by what factor does $\sum_i(\delta_i/\sigma_i)^2$
-# overstate the $\chi^2$ of a shift of every bin by its own $\sigma_i$?
-#
-# ```{dropdown} Solution
-# The shift is an eigenvector of the correlation matrix, with eigenvalue $1 + 29\rho$, and that is the
-# factor. For $\rho = \tfrac12$ it is $15\tfrac12$: what looks like a $4\sigma$ offset is about $1\sigma$.
-# ```
+# An estimator should find nothing where there is nothing. Run `measure_w` on unclustered points, in 64
+# sub-volumes. Is the mean $w$ zero, within its errors?
+
+# %% tags=["hide-cell", "solution"]
+# Solution: if it is, χ² is near the number of bins.
+points = np.random.default_rng(0).uniform(0, side, (40_000, 3))
+null = measure_w(points, divisions=4)
+pulls = null.mean(axis=0) / null.std(axis=0, ddof=1) * np.sqrt(len(null))
+chi2, n_bins = np.sum(pulls**2), len(pulls)
+print(f"χ² = {chi2:.0f}; chance gives {n_bins} ± {np.sqrt(2 * n_bins):.0f}")
+assert chi2 < n_bins + 5 * np.sqrt(2 * n_bins)

@@ -15,8 +15,8 @@ page.start()
 # # How far the result carries
 #
 # The theory says that the reduced Fisher matrix $R$, the inverse covariance scaled to unit diagonal, has
-# a first off-diagonal of $-\tfrac12$, or a little stronger for thick bins. For mock galaxies the paper finds
-# half of that, and puts it down to a slope of $\xi$ that is not exactly $-2$. This chapter asks three
+# a first off-diagonal of $-\tfrac12$, or a little stronger for thick bins. [The mocks](covariance.py) have half
+# of that, as do the paper's. It puts this down to a slope of $\xi$ that is not exactly $-2$. This chapter asks three
 # questions. Is the derivation right? What could weaken the result? And what does weaken it in the mocks?
 #
 # ## Simulated Gaussian fields
@@ -478,13 +478,3 @@ page.quote(
 # **Both tests point to shot noise, and not to the slope.** The paper blames the slope for this number,
 # though it does say later that its weights are sensitive to shot noise. The lesson is that the weights
 # belong to one sample of galaxies and one choice of bins, and have to be fitted anew for another.
-#
-# ## Exercise
-#
-# For the same galaxies, would wider bins make the first weight stronger or weaker?
-#
-# ```{dropdown} Solution
-# Stronger. What matters is the shot noise over the power at $k = 1/\Delta$. The noise is the same for every
-# mode, and the power goes as $1/k$, so the ratio goes as $1/\Delta$. Doubling the width of the bins does as
-# much as doubling the density.
-# ```

@@ -15,7 +15,7 @@ page.start()
 # # Why the error bars mislead
 #
 # A cosmologist shows you a correlation function, with error bars and a model. Can you tell by eye
-# whether the model fits? This chapter shows, in six pictures, why you usually cannot, and what a
+# whether the model fits? This chapter shows, in pictures, why you usually cannot, and what a
 # cure would look like. You need to know what a covariance matrix and a $\chi^2$ are, and nothing
 # about galaxies.
 #
@@ -106,7 +106,8 @@ fig, ax = plt.subplots(figsize=(4.2, 5.6))
 mesh = ax.pcolormesh(perp, par, mirrored.T, norm=LogNorm(), cmap="magma_r")
 middles = [(edges[1:] + edges[:-1]) / 2 for edges in (perp, par)]
 lines = ax.contour(*middles, mirrored.T, [1, 3, 10], colors="k", linewidths=0.7)
-ax.clabel(lines, fmt="%g", fontsize=10)
+for label in ax.clabel(lines, fmt="%g", fontsize=10):
+    label.set_bbox({"facecolor": "white", "lw": 0, "pad": 1})
 ax.set(xlabel=figures.PERP, ylabel=figures.PAR, aspect="equal")
 fig.colorbar(mesh, label=r"$\xi$", format="%g")
 page.figure("xi-map", fig)
@@ -207,12 +208,21 @@ for name, model in models.items():
     true = delta @ np.linalg.solve(w.cov, delta)
     print(f"Model {name}: χ² is {by_eye:.0f} by eye, and really {true:.0f}")
 
+
 # %% tags=["hide-input", "remove-output"]
+def draw_models(ax: plt.Axes, matrix: np.ndarray) -> None:
+    """The measurement and the models, after a matrix acts on their departure from A."""
+    errors = np.sqrt(np.diag(matrix @ w.cov @ matrix.T))
+    points = w.mean + matrix @ (measured - w.mean)
+    ax.errorbar(d, d * points, d * errors, fmt="ko", lw=1, label="measurement")
+    for (name, model), style in zip(models.items(), ("C2-", "C3--"), strict=True):
+        curve = w.mean + matrix @ (model - w.mean)
+        ax.plot(d, d * curve, style, lw=2, label=f"model {name}")
+    ax.set(xlabel=figures.PERP, ylabel=figures.CURVE)
+
+
 fig, ax = plt.subplots()
-ax.errorbar(d, d * measured, d * sigma, fmt="ko", lw=1, label="measurement")
-for (name, model), style in zip(models.items(), ("C2-", "C3--"), strict=True):
-    ax.plot(d, d * model, style, lw=2, label=f"model {name}")
-ax.set(xlabel=figures.PERP, ylabel=figures.CURVE)
+draw_models(ax, np.eye(len(d)))
 ax.legend()
 page.figure("models", fig)
 page.quote(n_bins=len(d))
@@ -299,29 +309,38 @@ for name, model in models.items():
     print(f"Model {name}: χ² is now {by_eye:.0f} by eye")
 
 # %% tags=["hide-input", "remove-output"]
-fig, ax = plt.subplots(figsize=(6.4, 3.2))
-draw_pulls(ax, new_pulls)
-page.figure("ten-after", fig)
+fig, (top, bottom) = plt.subplots(2, figsize=(6.4, 6.4), height_ratios=(3, 2))
+draw_models(top, transform.matrix)
+fig.legend(loc="outside upper center", ncols=3)
+draw_pulls(bottom, new_pulls)
+page.figure("after", fig)
 
 # %% [markdown]
-# ```{glue:figure} ten-after
-# :name: fig-ten-after
-# :alt: The same ten curves after the transform. Each now jumps above and below zero from one bin to the next.
+# ```{glue:figure} after
+# :name: fig-after
+# :alt: Above, points with much longer error bars scatter about the smooth model A, while the ripple of model B has grown and misses many of them. Below, ten curves jump above and below zero from one bin to the next.
 #
-# The same ten sub-volumes after the transform, in units of the new error bars.
+# The two earlier pictures after the transform. Above, it acts on the departures from model A, of the
+# points and of model B alike. Below are the ten sub-volumes, in units of the new error bars.
 # ```
 #
-# The curves now jump about as independent errors should, and the eye ranks the two models correctly.
+# The error bars are longer, and the points scatter about model A as independent errors should. Model B's
+# ripple has grown far more than the bars have, and the eye now ranks the two models correctly.
+#
 # The rest of the book asks three questions. Why do so few neighbours suffice? That is
 # [the theory](theory.py). How well does it work, and do the paper's numbers hold? That is
 # [the reproduction](projected.py). And what can you do with it [on your own data](your-data.py)?
 #
 # ## Exercise
 #
-# Show that $y_1^2 + y_2^2$ in {eq}`eq-shear` is the true $\chi^2$ of the two bins. For $\rho = 0.8$,
-# what is it at $(x_1, x_2) = (1, 1)$ and at $(1, -1)$, both of which score 2 by eye?
-#
-# ```{dropdown} Solution
-# Both equal $(x_1^2 - 2\rho x_1x_2 + x_2^2)/(1-\rho^2)$. That is $2/(1+\rho) \approx 1.1$ at the first
-# point, and $2/(1-\rho) = 10$ at the second.
-# ```
+# Two bins have $\rho = 0.8$. The errors $(1, 1)$ and $(1, -1)$ both score 2 by eye. Find their true $\chi^2$,
+# and check that {eq}`eq-shear` gives the same.
+
+# %% tags=["hide-cell", "solution"]
+# Solution: the answers are 2 / (1 + ρ) and 2 / (1 - ρ).
+for first, second in (1, 1), (1, -1):
+    true = dc.chi2([first, second], [[1, 0.8], [0.8, 1]])
+    sheared = first**2 + (second - 0.8 * first) ** 2 / (1 - 0.8**2)
+    print(
+        f"{first, second}: {true:.2f} from the covariance, {sheared:.2f} by eye"
+    )

@@ -14,7 +14,7 @@ page.start()
 # %% [markdown]
 # # From shells to rings
 #
-# [The last chapter](theory.py) was about $\xi(r)$ in spherical shells. The paper stops its theory there,
+# [The theory](theory.py) was about $\xi(r)$ in spherical shells. The paper stops its theory there,
 # and then holds the result against a different statistic, the projected correlation function $w$. Is
 # that fair? This chapter shows that it is, and under what condition.
 #
@@ -65,23 +65,8 @@ show(r"C_\text{lines}/2H", long_lines)
 #
 # We now need the mean of $-\ln\rho$ around a ring of radius $r_j$, seen from a point at a smaller radius
 # $r$. Away from its source, $-\ln\rho$ obeys Laplace's equation in the plane, and so must its mean
-# $U(r)$. We check the first statement, and solve the equation for a function of the radius alone.
-
-# %%
-r = sp.Symbol("r", positive=True)
-U = sp.Function("U")
-
-
-def laplacian(f: sp.Expr, radius: sp.Symbol) -> sp.Expr:
-    return sp.diff(radius * sp.diff(f, radius), radius) / radius
-
-
-potential = sp.dsolve(laplacian(U(r), r), U(r)).rhs
-
-show(r"\nabla^{2}\ln\rho", laplacian(sp.log(rho), rho))
-show("U(r)", potential)
-
-# %% [markdown]
+# $U(r)$. For a function of the radius alone that equation is $(rU')' = 0$, so $U = A + B\ln r$.
+#
 # At the centre every point of the ring is $r_j$ away, so $U(0) = -\ln r_j$. That is finite, which rules
 # out the logarithm. So $U$ is constant inside the ring, just as inside a shell. With the factors put
 # back, thin rings have
@@ -94,31 +79,9 @@ show("U(r)", potential)
 #
 # Once more the covariance depends on the larger radius alone. So [its inverse](theory.py#the-inverse) is
 # tridiagonal, with $e_j = -1/(a_j-a_{j+1})$ and $d_j = -e_{j-1}-e_j$. Only the values have changed, to
-# $a_j = -\ln r_j$; the constant cancels in every row but the last. Here is the reduced off-diagonal for
-# rings whose radii grow by a factor $q$, and at three places among evenly spaced rings, $r_j = j$.
-
-# %%
-q = sp.Symbol("q", positive=True)
-
-
-def off_diagonal(radii: list[sp.Expr]) -> sp.Expr:
-    """The entry of R between the middle two of four successive rings."""
-    steps = [sp.log(sp.S(radii[j + 1]) / radii[j]) for j in range(3)]
-    # Each of the two diagonal entries, over minus the entry between them.
-    first, second = 1 + steps[1] / steps[0], 1 + steps[1] / steps[2]
-    return -1 / sp.sqrt(first * second)
-
-
-logarithmic = off_diagonal([r * q**step for step in range(4)])
-show(r"R_{j,j+1}^\text{logarithmic}", logarithmic)
-
-even = {j: off_diagonal([j - 1, j, j + 1, j + 2]) for j in (2, 5, 15)}
-for j, value in even.items():
-    show(rf"R_{{{j},{j + 1}}}^\text{{even}}", value.evalf(4))
-
-# %% [markdown]
-# Logarithmic rings give exactly the $-\tfrac12$ of shells. Evenly spaced ones soon come very
-# close. So the paper's comparison is a fair one.
+# $a_j = -\ln r_j$; the constant cancels in every row but the last. Logarithmic rings have equal steps
+# $a_j - a_{j+1}$, and so exactly the $-\tfrac12$ of shells. For evenly spaced rings, neighbouring steps soon
+# become nearly equal, and give nearly the same. So the paper's comparison is a fair one.
 #
 # Real rings [have thickness](theory.py#shells-have-thickness) too. Across a bin of small width $\Delta$, $a(r)$ is nearly a
 # straight line, whatever its formula. The larger of two radii drawn from the bin lies on average

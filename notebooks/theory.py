@@ -28,8 +28,7 @@ page.start()
 # 4. The survey is a large periodic box, of volume $V$.
 #
 # Equations in the text are steps taken by hand. Those under a code cell are computed by SymPy, a library
-# for algebra, and the
-# project's tests find each of them again numerically.
+# for algebra. The project's tests find the results again numerically.
 #
 # ## The power spectrum
 #
@@ -277,25 +276,8 @@ show("R_{j,j+1}", reduced)
 # L_{j+1,j} = \frac{R_{j,j+1}}{L_{jj}}, \qquad L_{j+1,j+1}^2 = 1 - L_{j+1,j}^2 .
 # $$
 #
-# Substituting $L_{jj}^2 = D_j/D_{j-1}$ makes this linear, $D_{j+1} = D_j - R_{j,j+1}^2D_{j-1}$, and SymPy
-# solves it.
-
-# %%
-D = sp.Function("D")
-
-recurrence = D(j + 2) - D(j + 1) + reduced**2 * D(j)
-solution = sp.rsolve(recurrence, D(j), {D(0): 1, D(1): 1})
-cholesky_diagonal = sp.sqrt(sp.simplify(solution / solution.subs(j, j - 1)))
-cholesky_below = reduced / cholesky_diagonal
-cholesky_limit = sp.limit(cholesky_diagonal, j, sp.oo)
-neighbour_weight = sp.limit(cholesky_below / cholesky_diagonal, j, sp.oo)
-
-show("L_{jj}", cholesky_diagonal)
-show(r"\lim_{j\to\infty} L_{jj}", cholesky_limit)
-show(r"\lim_{j\to\infty} L_{j+1,j}/L_{jj}", neighbour_weight)
-
-# %% [markdown]
-# Far from the first bin the two entries are $\pm1/\sqrt2$, as the paper says. So $y$ is the difference
+# Far from the first bin the entries settle, so $L_{jj}^2 = 1 - 1/(4L_{jj}^2)$. Its one solution is
+# $L_{jj}^2 = \tfrac12$, and the two entries are $\pm1/\sqrt2$, as the paper says. So $y$ is the difference
 # of two neighbouring bins: *the slope of $\xi$ has independent errors.*
 #
 # Later chapters scale a bin's own weight to one. The ideal weight of its neighbour is then $-1$. That,
@@ -360,35 +342,27 @@ show("C_{jj}", within)
 #
 # What does it do to $R$? Measure $C$ in steps, and think again of the wave $\cos j\theta$. For thin shells
 # the response of $\Phi$ is $2 - 2\cos\theta$, and that of $C$ is one over this. The self-term lies on the
-# diagonal, so it adds the same $-\tfrac16$ to the response of $C$ for every wave. We add it, invert, and
-# take the Fourier series. With $z = \exp(\mathrm i\theta)$, each coefficient is a residue.
-
-# %%
-z = sp.Symbol("z")
-
-self_term = sp.simplify((within - between).removeO() * r**2 / Delta)
-thin_response = 2 - z - 1 / z
-thick_response = sp.factor(1 / (1 / thin_response + self_term))
-poles = [p for p in sp.solve(sp.denom(thick_response), z) if abs(p) < 1]
-
-
-def fourier(m: int) -> sp.Expr:
-    """The entry of Φ that is m places from the diagonal."""
-    integrand = thick_response * z ** (m - 1)
-    return sum(sp.residue(integrand, z, pole) for pole in [0, *poles])
-
-
-thick_row = [sp.expand(sp.radsimp(fourier(n) / fourier(0))) for n in (1, 2, 3)]
-for n, entry in enumerate(thick_row, start=1):
-    show(f"R_{{j,j+{n}}}", entry)
+# diagonal, so it adds the same $-\tfrac16$ to the response of $C$ for every wave. Add it, and invert:
+#
+# $$
+# \left(\frac{1}{2-2\cos\theta} - \frac16\right)^{-1} = \frac{18}{2+\cos\theta} - 6 .
+# $$
+#
+# The Fourier coefficients of $1/(2+\cos\theta)$ are $(\sqrt3-2)^{|m|}/\sqrt3$, and the $-6$ touches only the
+# diagonal. So the reduced entry $m$ places from the diagonal is
+#
+# $$
+# R_{j,j+m} = \frac{\sqrt3}{\sqrt3-1}\,\big(\sqrt3-2\big)^m .
+# $$ (eq-tail)
 
 # %% tags=["remove-cell"]
-page.quote(
-    "+.3f", **{f"thick_{n}": float(entry) for n, entry in enumerate(thick_row, 1)}
-)
+tail = {
+    f"thick_{m}": 3**0.5 / (3**0.5 - 1) * (3**0.5 - 2) ** m for m in (1, 2, 3)
+}
+page.quote("+.3f", **tail)
 
 # %% [markdown]
-# These are {glue:text}`thick_1`, {glue:text}`thick_2` and {glue:text}`thick_3`, in place of $-\tfrac12$, 0
+# The first three are {glue:text}`thick_1`, {glue:text}`thick_2` and {glue:text}`thick_3`, in place of $-\tfrac12$, 0
 # and 0. So for real bins the inverse is not exactly tridiagonal, even in the ideal case. It has a tail
 # of alternating sign, which shrinks by a factor of $2+\sqrt3$ with each bin. The conclusion that
 # matters, a compact inverse, survives. [Simulated fields](limits.py#simulated-gaussian-fields) confirm the tail.
@@ -397,46 +371,16 @@ page.quote(
 #
 # You can skip this section on a first reading. Surveys also measure *multipoles*, $\xi_\ell$. Each weights
 # a shell by $(2\ell+1)$ times the Legendre polynomial of order $\ell$, in the cosine of the angle to the
-# line of sight. We derive their covariance for the three in common use, $\ell = 0, 2, 4$, with thin shells.
-#
-# Let $t = r_i/r_j < 1$, and expand $r_j/u$ in powers of $t$. The term in $t^n$ is a Legendre polynomial of
-# order $n$ in $\mu$, so those beyond $t^4$ are orthogonal to our weights. If the two vectors have cosines
-# $\mu_i$ and $\mu_j$ to the line of sight, and lie an angle $\phi$ apart around it, then
+# line of sight. Take thin shells, with $r_i < r_j$, and expand the potential as in electrostatics:
 #
 # $$
-# \mu = \mu_i\mu_j + \sqrt{(1-\mu_i^2)(1-\mu_j^2)}\,\cos\phi .
+# \frac1u = \sum_\ell \frac{4\pi}{2\ell+1}\,\frac{r_i^\ell}{r_j^{\ell+1}}
+# \sum_m Y_{\ell m}(\hat{\mathbf r}_i)\,Y^*_{\ell m}(\hat{\mathbf r}_j) .
 # $$
 #
-# We average over $\phi$ first, and then over $\mu_i$ and $\mu_j$ with the weights.
-
-# %%
-t, phi, mu_i, mu_j, sideways = sp.symbols("t phi mu_i mu_j sideways", real=True)
-orders = (0, 2, 4)
-
-potential = sp.series(1 / sp.sqrt(1 + t**2 - 2 * t * mu), t, 0, 5).removeO()
-potential = sp.Poly(potential.subs(mu, mu_i * mu_j + sideways), sideways)
-sines = sp.sqrt((1 - mu_i**2) * (1 - mu_j**2))
-around = sum(
-    factor * sines**n * sp.integrate(sp.cos(phi) ** n, (phi, 0, sp.pi)) / sp.pi
-    for (n,), factor in potential.terms()
-)
-
-
-def multipole(polynomial: sp.Expr, order: int, cosine: sp.Symbol) -> sp.Expr:
-    weight = (2 * order + 1) * sp.legendre(order, cosine)
-    primitive = sp.Poly(polynomial * weight, cosine).integrate().as_expr()
-    return sp.expand(primitive.subs(cosine, 1) - primitive.subs(cosine, -1)) / 2
-
-
-halfway = [multipole(around, order, mu_i) for order in orders]
-multipoles = sp.ImmutableMatrix(
-    [[multipole(part, order, mu_j) for order in orders] for part in halfway]
-)
-show(r"r_j\,C_{ij}^{\ell\ell'}", multipoles)
-
-# %% [markdown]
-# Rows and columns are $\ell = 0, 2, 4$. The zeros say that different multipoles are independent, as the
-# paper states. The diagonal goes as $t^\ell$, so for each of these three
+# A multipole's weight is proportional to the spherical harmonic $Y_{\ell0}$. Harmonics are orthogonal, so
+# averaging over each shell picks out one term, and only if both have the same $\ell$. Different multipoles
+# are therefore independent, as the paper states. For one multipole,
 #
 # $$
 # C^{\ell\ell}_{ij} \propto \frac{r_i^\ell\; r_j^\ell}{\max(r_i,r_j)^{2\ell+1}} .
@@ -444,17 +388,8 @@ show(r"r_j\,C_{ij}^{\ell\ell'}", multipoles)
 #
 # This takes us further than the paper goes. Apart from a factor for each row and each column, it is
 # $a_{\max(i,j)}$ again, with $a_j = 1/r_j^{2\ell+1}$. So *each multipole has a tridiagonal inverse of its
-# own*. For neighbouring shells $i$ and $j = i+1$:
-
-# %%
-ell = sp.Symbol("ell", integer=True, nonnegative=True)
-
-steps = {a[j]: r_i ** -(2 * ell + 1), a[j + 1]: r_j ** -(2 * ell + 1)}
-multipole_off_diagonal = row[after].subs(steps) / (r_i * r_j) ** ell
-tidy = sp.powsimp(sp.factor(1 / sp.expand(1 / multipole_off_diagonal)), deep=True)
-show(r"\Phi_{ij}^{\ell\ell}", tidy)
-
-# %% [markdown]
+# own*.
+#
 # ## Exercises
 #
 # **1.** Shells are often spaced logarithmically, $r_{j+1} = q\,r_j$. Find the off-diagonal of $R$ for thin

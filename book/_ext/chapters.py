@@ -1,4 +1,4 @@
-"""A Sphinx extension for the book: parallel chapters, a preview banner, and --help."""
+"""A Sphinx extension for the book: parallel chapters, solutions, a preview banner, and --help."""
 
 import html
 import os
@@ -38,6 +38,12 @@ def _deal(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     pages[:] = [page for first in range(app.parallel) for page in pages[first :: app.parallel]]
 
 
+def _label_solutions(app: Sphinx, doctree: nodes.document) -> None:
+    for cell in doctree.findall(nodes.container):
+        if "tag_solution" in cell["classes"]:
+            cell["prompt_show"], cell["prompt_hide"] = "Show the solution", "Hide the solution"
+
+
 def _label_preview(app: Sphinx, page: str, template: str, context: dict, doctree: Any) -> None:
     if (label := Study().label).startswith("Preview"):
         context["theme_announcement"] = html.escape(label)
@@ -46,7 +52,9 @@ def _label_preview(app: Sphinx, page: str, template: str, context: dict, doctree
 def setup(app: Sphinx) -> dict[str, bool]:
     app.parallel = min(processors(), 4)
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the chapters' kernels
+    os.environ["TQDM_DISABLE"] = "1"  # a progress bar is no result
     app.add_directive("command-help", _CommandHelp)
     app.connect("env-before-read-docs", _deal)
+    app.connect("doctree-read", _label_solutions)
     app.connect("html-page-context", _label_preview, priority=400)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -35,6 +35,7 @@ def faults(notebook, elsewhere):
     shared = {module for module in elsewhere if module.startswith("decorrelate.book.")}
     for index, cell in enumerate(code_cells(notebook)):
         tree, tags = ast.parse(cell.source), set(cell.metadata.get("tags", ()))
+        unseen = tags & UNSEEN and "solution" not in tags
         for name, module in private_imports(tree):
             private.add(name)
             if module not in PLUMBING | shared:
@@ -42,7 +43,7 @@ def faults(notebook, elsewhere):
             if index or "remove-cell" not in tags:
                 found.append(f"imports {module} outside a removed first cell")
         for node in ast.walk(tree):
-            if isinstance(node, ast.Name) and node.id in private and not tags & UNSEEN:
+            if isinstance(node, ast.Name) and node.id in private and not unseen:
                 found.append(f"shows the reader {node.id}")
             if isinstance(node, ast.Attribute) and PRIVATE.fullmatch(node.attr):
                 found.append(f"reaches for {node.attr}")

@@ -2,7 +2,6 @@
 
 from types import SimpleNamespace
 
-import jupytext
 import numpy as np
 import pytest
 from numpy.polynomial import legendre
@@ -11,35 +10,24 @@ from scipy import integrate, linalg, special
 
 import decorrelate as dc
 from decorrelate.book import Statistic, Study
-from helpers import ROOT
-
-
-def run(chapter, containing=("",), **names):
-    """What the chapter's visible cells define, or those of them that contain given words."""
-    for cell in jupytext.read(ROOT / f"notebooks/{chapter}.py").cells:
-        visible = cell.cell_type == "code" and set(cell.metadata.get("tags", ())) <= {
-            "remove-stderr"
-        }
-        if visible and any(words in cell.source for words in containing):
-            exec(cell.source, names)
-    return SimpleNamespace(**names)
+from references import run_cells
 
 
 @pytest.fixture(scope="module")
 def t():
-    return run("theory")
+    return run_cells("theory")
 
 
 @pytest.fixture(scope="module")
 def rings():
-    return run("rings")
+    return run_cells("rings")
 
 
 @pytest.fixture(scope="module")
 def limits():
     cells = ("def gaussian_covariance", "def measured_power", "def extra_pairs")
     imported = {"np": np, "special": special, "dc": dc, "Study": Study, "Statistic": Statistic}
-    return run("limits", cells, **imported)
+    return run_cells("limits", cells, **imported)
 
 
 def sine_transform(f, frequency):
@@ -101,12 +89,9 @@ def test_even_spacing(t):
     assert_allclose(np.diag(dc.correlation(fisher), 1)[1:-1], float(t.reduced))
 
 
-def test_the_cholesky_factor_and_its_limit(t):
+def test_the_limit_of_the_cholesky_factor():
     factor = np.linalg.cholesky(ideal_fisher(600))
-    row = [float(x.subs(t.j, 5)) for x in (t.cholesky_diagonal, t.cholesky_below)]
-    assert_allclose(row, factor[4:6, 4])
-    limits = [float(t.cholesky_limit), float(t.cholesky_limit * t.neighbour_weight)]
-    assert_allclose(limits, factor[500:502, 500], atol=1e-3)
+    assert_allclose(factor[500:502, 500], [0.5**0.5, -(0.5**0.5)], atol=1e-3)
 
 
 def test_the_symmetric_root(t):
@@ -115,24 +100,23 @@ def test_the_symmetric_root(t):
     assert_allclose([float(t.symmetric_root.subs(t.m, m)) for m in range(6)], row, atol=1e-5)
 
 
-def test_multipoles_are_independent(t):
+def test_multipoles_are_independent():
     mu, weight = legendre.leggauss(40)
     phi = (np.arange(80) + 0.5) * np.pi / 80
     sine = np.sqrt(1 - mu**2)
     cosine = np.outer(mu, mu)[..., None] + np.outer(sine, sine)[..., None] * np.cos(phi)
     potential = ((1 + 0.6**2 - 2 * 0.6 * cosine) ** -0.5).mean(axis=-1)
     filters = (legendre.legvander(mu, 4).T * weight / 2)[::2] * np.c_[[1, 5, 9]]
-    found = np.array(t.multipoles.subs(t.t, 0.6), dtype=float)
-    assert_allclose(found, filters @ potential @ filters.T, atol=1e-10)
+    assert_allclose(
+        np.diag(0.6 ** np.array([0, 2, 4])), filters @ potential @ filters.T, atol=1e-10
+    )
 
 
 @pytest.mark.parametrize("ell", [0, 2, 4])
-def test_each_multipole_has_a_tridiagonal_inverse(t, ell):
+def test_each_multipole_has_a_tridiagonal_inverse(ell):
     r = np.geomspace(1, 4, 8)
     fisher = np.linalg.inv(np.minimum.outer(r, r) ** ell / np.maximum.outer(r, r) ** (ell + 1))
     assert_allclose(np.triu(fisher, 2), 0, atol=1e-10)
-    found = t.tidy.subs({t.ell: ell, t.r_i: r[3], t.r_j: r[4]})
-    assert_allclose(float(found), fisher[3, 4])
 
 
 def test_the_self_term_is_first_order(t):
@@ -141,9 +125,12 @@ def test_the_self_term_is_first_order(t):
     assert_allclose(np.array(found, dtype=float), deficits, rtol=1e-2, atol=2e-8)
 
 
-def test_touching_shells_have_an_alternating_tail(t):
+def test_touching_shells_have_an_alternating_tail():
     fisher = dc.correlation(np.linalg.inv(shell_covariance(np.arange(100.0, 131), 1)))
-    assert_allclose([float(x) for x in t.thick_row], fisher[15, 16:19], atol=1e-4)
+    quoted = run_cells(
+        "theory", ["tail = "], page=SimpleNamespace(quote=lambda *_, **__: None)
+    ).tail
+    assert_allclose([*quoted.values()], fisher[15, 16:19], atol=1e-4)
 
 
 def test_two_lines(rings):
@@ -160,23 +147,14 @@ def test_gauss_s_law_for_a_ring(inner):
     assert_allclose(mean / np.pi, np.log(3))
 
 
-def test_the_solution_of_laplace_s_equation_has_no_curvature(rings):
-    def f(x, y):
-        return float(rings.potential.subs({"C1": 2, "C2": 3, rings.r: np.hypot(x, y)}))
-
-    around = [f(1.01, 2), f(0.99, 2), f(1, 2.01), f(1, 1.99)]
-    assert np.ptp(around) > 0.01
-    assert_allclose(np.mean(around), f(1, 2), atol=1e-8)
-
-
-def test_thin_rings_have_a_tridiagonal_inverse(rings):
+def test_thin_rings_have_a_tridiagonal_inverse():
     def fisher(r):
         return dc.correlation(np.linalg.inv(np.log(100 / np.maximum.outer(r, r))))
 
     even, logarithmic = fisher(np.arange(1.0, 31)), fisher(np.geomspace(0.1, 30, 9))
     assert_allclose(np.triu(even, 2), 0, atol=1e-10)
-    assert_allclose([float(x) for x in rings.even.values()], [even[j - 1, j] for j in rings.even])
-    assert_allclose(np.diag(logarithmic, 1)[1:-1], float(rings.logarithmic))
+    assert_allclose(np.diag(even, 1)[9:-1], -0.5, atol=1e-3)
+    assert_allclose(np.diag(logarithmic, 1)[1:-1], -0.5)
 
 
 @pytest.mark.parametrize("depth", [60, 1])
