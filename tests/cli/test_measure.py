@@ -10,7 +10,7 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 
 import decorrelate as dc
-from decorrelate._clustering import box
+from decorrelate._catalogues import box
 from helpers import command
 
 RNG = np.random.default_rng(0)
@@ -24,6 +24,8 @@ BINS = "--rp 0.5:8:4:log --pi 0:12:3 --divisions 3 --out out.npz"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Threads that wait for one another crawl on a busy machine.
+    monkeypatch.setattr("decorrelate._clustering.pairs.processors", lambda: 1)
 
 
 def expected_xi(points):
@@ -260,7 +262,7 @@ def test_fit_reads_the_result_of_several_boxes(capsys, jobs):
 def test_boxes_of_different_sizes_are_not_pooled(capsys):
     for name, scale in ("a", 1), ("b", 2):
         np.savetxt(name, scale * POINTS, header=f"boxsize = {100 * scale} Mpc")
-    assert "b has a box of 200 Mpc, but another file has 100 Mpc" in measure(capsys, "a b")[2]
+    assert "b has a box of 200 Mpc, but another has a box of 100 Mpc" in measure(capsys, "a b")[2]
 
 
 @pytest.mark.parametrize("boxsize", [100 / 0.7, 70])
@@ -309,7 +311,7 @@ def test_a_box_four_per_cent_short_on_one_axis_draws_a_warning(capsys):
         (lambda: write_gadget(centimetres=1.0), "", "not 1 cm"),
         (lambda: write_hdf5({"pos": KPC}, BoxSize=1e5), "", "no pair.*--units kpc/h"),
         (lambda: write_hdf5({"pos": KPC}, BoxSize=1e5), "--boxsize 100", "--units kpc/h"),
-        (lambda: write_astropy_hdf5(speed="pc/yr"), "--rsd 1 0.3", "km/s or m/s"),
+        (lambda: write_astropy_hdf5(speed="pc/yr"), "--rsd 1 0.3 --hubble 0.7", "km/s or m/s"),
         (lambda: np.savetxt("in", POINTS, header="BoxSize = 100 100 96"), "", "must be a cube"),
         (lambda: write_groups(a=None, b=100), "--key a", "does not give the size"),
         (lambda: write_groups(a=100, b=100), "--key c", "no array is named 'c'.*a/pos"),

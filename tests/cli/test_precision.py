@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import decorrelate as dc
-from decorrelate._precision import judge
 from helpers import command, draw, markov
 
 TRUTH = np.kron(markov(2, 0.5), markov(8))
@@ -113,16 +112,6 @@ def test_the_losses_are_those_of_a_gaussian_fitted_to_the_other_mocks(capsys):
         assert printed == pytest.approx(np.mean(losses) - 8 * np.log(2 * np.pi), abs=0.006)
 
 
-def test_the_threshold_rejects_one_true_model_in_twenty():
-    rejected, fresh = [], draw(TRUTH, 2000, seed=1000)
-    for seed in range(40):
-        mocks = draw(TRUTH, 60, seed)
-        lines = judge.report(judge.hartlap, mocks, None)  # whose χ² has a very heavy tail
-        threshold = float(re.search(r"chi2 > (\S+)", "".join(lines))[1])
-        rejected.append(np.mean(((fresh @ judge.hartlap(mocks)) * fresh).sum(axis=1) > threshold))
-    assert np.mean(rejected) == pytest.approx(0.05, abs=0.02)
-
-
 @pytest.mark.parametrize(("count", "said"), [(15, "no Hartlap inverse"), (11, "too few mocks")])
 def test_few_mocks_still_give_a_matrix(capsys, count, said):
     np.savetxt("mocks.txt", MOCKS[:count])
@@ -139,7 +128,8 @@ def test_forgotten_blocks_are_mentioned_once(capsys):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--samples jackknife", "independent"),
+        ("--samples bootstrap", "bootstrap"),
+        ("--samples jackknife --error-of-mean", "only to independent"),
         ("--target small.txt", "target has 3 bins"),
         ("--derivatives small.txt", "16 values for each parameter"),
         ("--target absent.txt", "absent.txt"),

@@ -163,7 +163,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read):
         ("4,5\n1,5\n1,5\n2,5", "decimal", ",", 1.5),
         ("4,1\n1,5", "decimal", ".", 1),
     ):
-        with pytest.raises(ValueError, match=f"--{option}"):
+        with pytest.raises(ValueError, match=f"`{option}="):
             read(content)
         assert read(content, **{option: value})[0, -1] == corner
 
@@ -196,7 +196,7 @@ def huge_header():
         ('"1,200.5","1,100.5",3.5\n1.5,1,0.4\n0.2,0.4,1', "line 1 has '1,200.5'"),
         ("1,0.5,0\n0.5,,0\n0,0,1", "line 2 has an empty cell"),
         ("1 0 0\n0 1\n0 0 1", "8 numbers"),
-        (lines(np.random.default_rng(0).normal(size=(9, 4))), "--samples"),
+        (lines(np.random.default_rng(0).normal(size=(9, 4))), "`samples="),
         (indexed(matrix(4)).replace("3 3 ", "3 2 "), "repeated"),
         (indexed(matrix(4), keep=lambda i, j: i + j != 3), r"no row for the entry \(0, 3\)"),
         ("0 0 1\n999999 999999 1\n", "limit of 10000"),

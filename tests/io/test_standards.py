@@ -1,7 +1,5 @@
 """Files that describe themselves. Those of sacc and TreeCorr are written by those packages."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import sacc
@@ -11,8 +9,6 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 
 import decorrelate as dc
-from decorrelate._io.dataset import read_dataset, read_model
-from decorrelate._io.reading import Reading
 from helpers import command, realistic
 
 THETA = np.geomspace(2, 100, 5)
@@ -25,7 +21,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def read(name):
-    return read_dataset([Path(name)], [Path(name)], Reading())
+    return dc.read(name, name)
 
 
 def cosmosis(starts):
@@ -96,7 +92,7 @@ def test_sacc(cov, save, interleaved):
     assert found.blocks == (5, 5, 5, 5, 3)
     assert found.block_names == tuple(f"{kind} {a},{b}" for kind, (a, b) in kinds)
     np.savetxt("model", 2 * data.mean)
-    assert_allclose(read_model([Path("model")], found, Reading()), 2 * found.data)
+    assert_allclose(found.fit("fs2", "model").reference, 2 * found.data)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -154,7 +150,7 @@ def test_treecorr_without_a_covariance_is_still_data(name):
     with pytest.raises(ValueError, match="write_cov=True"):
         dc.read_covariance(name)
     np.savetxt("cov", result.cov)
-    assert_allclose(read_dataset([Path("cov")], [Path(name)], Reading()).data, result.getStat())
+    assert_allclose(dc.read("cov", name).data, result.getStat())
 
 
 def test_cosmocov_rows_are_summed_and_give_the_blocks():
@@ -167,6 +163,6 @@ def test_cosmocov_rows_are_summed_and_give_the_blocks():
     np.savetxt("cov", rows)
     np.savetxt("data", np.c_[np.arange(10), 1000 * angles])
     assert_allclose(dc.read_covariance("cov", layout="indexed"), gaussian + other)
-    found = read_dataset([Path("cov")], [Path("data")], Reading())
+    found = dc.read("cov", "data")
     assert_allclose(found.cov, gaussian + other)
     assert found.blocks == (5, 5)

@@ -25,3 +25,11 @@ def test_one_statistic_draws_no_warning(n_bins):
     assert stacking(realistic(n_bins), None) == stacking(np.eye(n_bins), None) == ""
     for seed in range(20):
         assert stacking(np.cov(draw(realistic(n_bins, seed), 30, seed).T), 30) == ""
+
+
+def test_the_advice_counts_the_bins_that_are_left_out():
+    cov = block_diag(realistic(12), realistic(12))
+    cov[1] = cov[:, 1] = np.nan
+    assert "bins 12 (counted from 0). If so, try `blocks=2`" in stacking(
+        cov, None, np.arange(24) > 2
+    )

@@ -1,6 +1,6 @@
 """The ``decorrelate`` command. Each subcommand parses, calls and prints.
 
-May import: book, mocks, _io, plots, _precision, _transforms, _clustering, _support.
+May import: book, _catalogues, _dataset, _io, _transforms, _clustering, _support.
 """
 
 import importlib.metadata

@@ -1,18 +1,14 @@
-"""Option values, and checks on where output goes."""
+"""Declaring options, handing them to the library, and checks on where output goes."""
 
 import argparse
-import functools
-import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from .._support.checks import MAX_BINS, Array
 from .._support.files import check_writable
-
-T = TypeVar("T")
+from .console import say
 
 
 class Parser(argparse.ArgumentParser):
@@ -32,83 +28,40 @@ class _Store(argparse.Action):
     ) -> None:
         seen = vars(options).setdefault("_seen", set())
         if self.dest in seen and not np.array_equal(getattr(options, self.dest), value):
-            repeated = f"{flag} is given more than once, and only its last value is used"
-            print(f"decorrelate: warning: {repeated}", file=sys.stderr)
+            say("warning", f"{flag} is given more than once, and only its last value is used")
         seen.add(self.dest)
         setattr(options, self.dest, value)
 
 
-def _written_as(example: str) -> Callable[[Callable[[str], T]], Callable[[str], T]]:
-    def decorate(parse: Callable[[str], T]) -> Callable[[str], T]:
-        @functools.wraps(parse)
-        def checked(text: str) -> T:
-            try:
-                return parse(text)
-            except ValueError:
-                raise argparse.ArgumentTypeError(f"expected {example}, not {text!r}") from None
+def adder(group: Any) -> Callable[..., None]:
+    """A function that declares an option from its usage, such as ``--shape 15x9``, and its help."""
 
-        return checked
+    def add(usage: str, about: str, **settings: Any) -> None:
+        flag, *values = usage.split()
+        if values:
+            settings["metavar"] = values[0] if len(values) == 1 else tuple(values)
+        elif "choices" not in settings:
+            settings["action"] = "store_true"
+        group.add_argument(flag, help=about, **settings)
 
-    return decorate
+    return add
 
 
-@_written_as("a positive whole number")
 def count(text: str) -> int:
-    if (value := int(text)) < 1:
-        raise ValueError
-    return value
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a positive whole number, not {text!r}")
+    return int(text)
 
 
-@_written_as("two positive whole numbers, such as 15x9")
-def grid(text: str) -> tuple[int, int]:
-    rows, columns = map(int, text.lower().replace("×", "x").replace(",", "x").split("x"))
-    if min(rows, columns) < 1:
-        raise ValueError
-    return rows, columns
+def keywords(options: argparse.Namespace, *others: str) -> dict[str, Any]:
+    """The options that were given, under the names of the library's keywords, but for some."""
+    passed_over = {"run", "_seen", "out", *others}
+    return {k: v for k, v in vars(options).items() if v is not None and k not in passed_over}
 
 
-@_written_as("a number of equal blocks, or their lengths, such as 3 or 12,12,10")
-def blocks(text: str) -> int | tuple[int, ...]:
-    return tuple(map(int, text.split(","))) if "," in text else int(text)
-
-
-@_written_as("START:STOP, counted from 0 without STOP, such as 2:20 or 2:20,4:")
-def ranges(text: str) -> slice | list[slice]:
-    found = [_range(part) for part in text.split(",")]
-    return found if len(found) > 1 else found[0]
-
-
-@_written_as("bins or ranges, counted from 0 without STOP, such as 3 or 3,7:9")
-def bins(text: str) -> list[slice]:
-    parts = (
-        part if ":" in part else f"{int(part)}:{int(part) + 1 or ''}" for part in text.split(",")
-    )
-    return [_range(part) for part in parts]
-
-
-def _range(text: str) -> slice:
-    start, stop = (int(end) if end else None for end in text.split(":"))
-    return slice(start, stop)
-
-
-@_written_as("LOW:HIGH:N, LOW:HIGH:N:log or a list of edges, such as 0.1:30:12:log or 0,1,2,5")
-def edges(text: str) -> Array:
-    if ":" not in text:
-        return np.array(text.split(","), dtype=float)
-    low, high, number = text.removesuffix(":log").split(":")
-    if int(number) > MAX_BINS:
-        raise ValueError
-    space = np.geomspace if text.endswith(":log") else np.linspace
-    return space(float(low), float(high), int(number) + 1)
-
-
-def names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
-
-
-def protect(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+def protect(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
     """Refuse to write over an input or a folder, or where nothing can be written."""
-    sources = [path for path in inputs if path.exists()]
+    sources = [path for path in inputs if path and Path(path).exists()]
     for output in outputs:
         if output.is_dir() or (output.exists() and any(map(output.samefile, sources))):
             raise ValueError(f"{output} is an input or a folder; choose another --out")
@@ -117,6 +70,6 @@ def protect(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
 
 def add_workers(parser: argparse.ArgumentParser, default: str) -> None:
     """The options that say where boxes are worked on."""
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("--jobs", type=count, metavar="N", help=f"local processes (default: {default})")
-    add("--scheduler", metavar="ADDRESS", help="run the boxes on this Dask cluster")
+    add = adder(parser.add_mutually_exclusive_group())
+    add("--jobs N", f"local processes (default: {default})", type=count)
+    add("--scheduler ADDRESS", "run the boxes on this Dask cluster")

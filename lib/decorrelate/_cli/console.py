@@ -13,7 +13,7 @@ from typing import TextIO
 from .._support.messages import printable
 
 _KEYWORD = re.compile(r"`([a-z_]+)=([^`]*)`")
-_PYTHON_ONLY = re.compile(r" \(dc\.[^()]*\)")
+_PYTHON_ONLY = re.compile(r" \(dc\.\w+ [^()]*\)")
 _FLAGS = {"kind": "samples"}  # where a flag is not named after its keyword
 
 

@@ -4,108 +4,51 @@ import argparse
 import json
 from pathlib import Path
 
-from .._io.dataset import read_model
-from .._io.results import OUTPUTS, Drawing, write_results
-from .._support.messages import text_table
-from .._transforms.fit import METHODS, Problem
-from .._transforms.ranking import assess
-from . import arguments, inputs
+from .._dataset.fit import OUTPUTS
+from .._dataset.read import read
+from .._support.messages import literal
+from .._transforms.fit import DIRECTIONS, METHODS
+from . import inputs
+from .arguments import adder, keywords, protect
 from .console import with_flags
+
+_OWN = "method", "scale", "direction", "json", "model", "xlabel", "ylabel", "power"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--method",
-        choices=METHODS,
-        metavar="M",
-        help=f"{', '.join(METHODS)} (default: symmetric for a 1-D data vector, else auto)",
-    )
-    add(
-        "--scale",
-        default="sigma",
-        choices=("sigma", "data", "none"),
-        help="what to prewhiten by (default: sigma)",
-    )
-    add(
-        "--out",
-        metavar="DIR",
-        type=Path,
-        help="write the transform, the transformed vector and a figure",
-    )
-    add("--json", action="store_true", help="print JSON in place of the table")
+    add = adder(parser)
+    about = f"{', '.join(METHODS)} (default: symmetric for a 1-D data vector, else auto)"
+    add("--method M", about, choices=METHODS)
+    scales = "sigma", "data", "none"
+    add("--scale", "what to prewhiten by (default: sigma)", choices=scales, default="sigma")
+    about = "a one-sided kernel mixes in later bins, or earlier ones (default: forward)"
+    add("--direction", about, choices=DIRECTIONS, default="forward")
+    add("--out DIR", "write the transform, the transformed vector and a figure", type=Path)
+    add("--json", "print JSON in place of the table")
     inputs.add_arguments(parser)
 
-    add = parser.add_argument_group("the figure").add_argument
-    add(
-        "--model",
-        metavar="FILE",
-        type=Path,
-        action="append",
-        help="a model, laid out as the data: drawn, used as the reference, and given its chi2",
-    )
-    add("--xlabel", metavar="TEXT", help="the name of the separation, or of a grid's first axis")
-    add(
-        "--ylabel",
-        metavar="TEXT",
-        action="append",
-        help="the name of the statistic (repeat for each block), or of a grid's second axis",
-    )
-    add("--power", type=int, choices=range(4), help="draw values times this power of separation")
+    add = adder(parser.add_argument_group("the figure"))
+    about = "a model, laid out as the data: drawn, used as the reference, and given its chi2"
+    add("--model FILE", about, action="append")
+    add("--xlabel TEXT", "the name of the separation, or of a grid's first axis", type=literal)
+    about = "the name of the statistic (repeat for each block), or of a grid's second axis"
+    add("--ylabel TEXT", about, type=literal, action="append")
+    add("--power", "draw values times this power of separation", type=int, choices=range(4))
 
 
 def run(options: argparse.Namespace) -> None:
     if options.out:
-        outputs = [options.out / name for name in OUTPUTS]
-        arguments.protect(outputs, [*inputs.paths(options), *(options.model or ())])
-    dataset = inputs.read(options)
-    if dataset.data is None and (options.model or options.scale == "data"):
-        option = "--model" if options.model else "--scale data"
-        raise ValueError(f"{option} needs a data vector; give one with --data")
-    model = read_model(options.model, dataset, inputs.reading(options)) if options.model else None
-    problem = Problem(
-        dataset.cov,
-        shape=dataset.shape,
-        scale={"sigma": "sigma", "data": dataset.data, "none": None}[options.scale],
-        data=None if options.scale == "data" else dataset.data,
-        blocks=dataset.blocks,
-        select=dataset.select,
-        samples=dataset.samples,
-        n_samples=dataset.n_samples,
+        given = options.files, options.data, options.sigma, options.model
+        protect([options.out / name for name in OUTPUTS], [p for g in given for p in g or ()])
+    dataset = read(**keywords(options, *_OWN))
+    result = dataset.fit(
+        options.method, options.model, scale=options.scale, direction=options.direction
     )
-    is_curve = dataset.data is not None and dataset.shape is None
-    chosen = problem.fit(options.method or ("symmetric" if is_curve else "auto"))
-    reference, report = assess(chosen, problem, dataset.data, model)
-    report["notes"] = [*dataset.notes, *report["notes"]]
     if options.out:
-        drawing = Drawing(reference, model, options.xlabel, options.ylabel, options.power)
-        write_results(options.out, chosen, dataset, drawing)
-        report["notes"].append(f"Wrote {', '.join(OUTPUTS)} in {options.out}.")
-    report["notes"] = [*map(with_flags, report["notes"])]
-    print(json.dumps(report, indent=2) if options.json else _describe(report))
+        import matplotlib
 
-
-def _describe(report: dict) -> str:
-    def row(name: str, n_params: int, residual: float, bounds: tuple[float, float]) -> list[str]:
-        before = report["residual_before"]
-        span = f"{max(bounds[0], 0):.2f} to {bounds[1]:.2f}"
-        return [name, str(n_params), f"{before:.3f}", f"{residual:.3f}", span]
-
-    rows = [
-        row(
-            s["method"] + " *" * (s["method"] == report["method"]),
-            s["n_params"],
-            s["residual_after"],
-            s["chi2_bounds_after"],
-        )
-        for s in report["variants"]
-    ]
-    rows.append(row("none", 0, report["residual_before"], report["chi2_bounds_before"]))
-    header = "method", "parameters", "residual before", "after", "diagonal/true chi2"
-    closing = f"* chosen. {report['n_bins']} bins, judged on the covariance that was fitted."
-    lines = [text_table(header, rows), "", closing, *report["notes"]]
-    if "chi2" in report:
-        ways = "true", "from the original bars", "from the decorrelated bars"
-        values = ["singular" if v is None else f"{v:.2f}" for v in report["chi2"].values()]
-        lines += ["", text_table(("the model's chi2", ""), [*zip(ways, values, strict=True)])]
-    return "\n".join(lines)
+        matplotlib.use("agg")
+        result.save(options.out, xlabel=options.xlabel, ylabel=options.ylabel, power=options.power)
+        result.notes.append(f"Wrote {', '.join(OUTPUTS)} in {options.out}.")
+    result.notes[:] = map(with_flags, result.notes)
+    print(json.dumps(result.report, indent=2) if options.json else result)

@@ -1,117 +1,48 @@
-"""The input files of a command, the options that say how to read them, and which bins to use."""
+"""The options that describe a command's input. Each is a keyword of `read`."""
 
 import argparse
-from dataclasses import fields
-from pathlib import Path
+from functools import partial
 
 from .._clustering.statistics import KINDS
 from .._io.covariance import LAYOUTS
-from .._io.dataset import Dataset, read_dataset
-from .._io.reading import Reading
-from . import arguments
+from .._io.options import names
+from .arguments import adder, count
 
 
 def add_arguments(parser: argparse.ArgumentParser, realisations: bool = False) -> None:
     """Declare the inputs. With ``realisations``, a covariance will not do."""
-    add = parser.add_argument
     if realisations:
         name, holds = "MOCKS", "a table of realisations, a file for each, or a measurement"
     else:
         name, holds = "COV", "a covariance, realisations (a table or a file each), or a measurement"
-    add("files", metavar=name, type=Path, nargs="+", help=holds)
-    add(
-        "--data",
-        metavar="FILE",
-        type=Path,
-        action="append",
-        help="the data vector; repeat to stack blocks",
-    )
+    adder(parser)(f"files {name}", holds, nargs="+")
+    adder(parser)("--data FILE", "the data vector; repeat to stack blocks", action="append")
 
-    add = parser.add_argument_group("bins").add_argument
-    add("--shape", type=arguments.grid, metavar="15x9", help="a grid, with its last axis fastest")
-    add(
-        "--blocks",
-        type=arguments.blocks,
-        metavar="N",
-        help="stacked statistics: their number, or lengths like 12,12,10",
-    )
-    add(
-        "--interleaved",
-        type=arguments.count,
-        metavar="N",
-        help="N statistics take turns, as in xi0 xi2 xi0 xi2; sort them into blocks",
-    )
-    add(
-        "--select",
-        type=arguments.ranges,
-        metavar="2:20",
-        help="the bins to keep, from 0; one range, or one per block or axis",
-    )
-    add(
-        "--drop",
-        type=arguments.bins,
-        action="extend",
-        metavar="3,7:9",
-        help="bins to leave out, from 0 and straight on through all blocks",
-    )
+    add = adder(parser.add_argument_group("bins"))
+    add("--shape 15x9", "a grid, with its last axis fastest")
+    add("--blocks N", "stacked statistics: their number, or lengths like 12,12,10")
+    add("--interleaved N", "N statistics take turns, as in xi0 xi2 xi0 xi2; sort them", type=count)
+    add("--select 2:20", "the bins to keep, from 0; one range, or one per block or axis")
+    add("--drop 3,7:9", "bins to leave out, from 0 and on through all blocks", action="append")
 
-    add = parser.add_argument_group("realisations").add_argument
-    add(
-        "--samples",
-        choices=KINDS,
-        default="independent" if realisations else None,
-        help=f"{name} holds realisations of this kind, a row for each",
-    )
-    add("--transpose", action="store_true", help="it has a column for each instead")
-    add("--plane", type=int, metavar="K", help="take index K on the last of three axes")
-    add(
-        "--error-of-mean",
-        action="store_true",
-        help="give errors for the mean of independent realisations, not for one",
-    )
+    add = adder(parser.add_argument_group("realisations"))
+    kind = "independent" if realisations else None
+    add("--samples", f"{name} has a row for each, of this kind", choices=KINDS, default=kind)
+    add("--transpose", "it has a column for each instead")
+    add("--plane K", "take index K on the last of three axes", type=int)
+    add("--error-of-mean", "give errors for the mean of independent realisations, not for one")
     if not realisations:
-        add = parser.add_argument_group("covariances").add_argument
-        add(
-            "--n-samples",
-            type=arguments.count,
-            metavar="N",
-            help="how many realisations made the covariance",
-        )
-        add("--layout", choices=LAYOUTS, help="how the covariance is written")
-        add("--inverse", action="store_true", help="COV is an inverse covariance; invert it")
-        add(
-            "--sigma",
-            type=arguments.names,
-            action="extend",
-            metavar="ERRORS",
-            help="COV is a correlation matrix; its errors are in this data column, or this file",
-        )
+        add = adder(parser.add_argument_group("covariances"))
+        add("--n-samples N", "how many realisations made the covariance", type=count)
+        add("--layout", "how the covariance is written", choices=LAYOUTS)
+        add("--inverse", "COV is an inverse covariance; invert it")
+        about = "COV is a correlation matrix; its errors are in this data column, or this file"
+        add("--sigma ERRORS", about, type=names, action="extend")
 
-    add = parser.add_argument_group("ambiguous files").add_argument
-    add("--key", help=f"the array in {name}; for a measurement, w (default) or xi")
-    add("--data-key", metavar="KEY", action="append", help="the data file's array; may be repeated")
-    add(
-        "--columns",
-        type=arguments.names,
-        action="append",
-        metavar="0,1",
-        help="separations, then values, by name or from 0; once, or once for each data file",
-    )
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
-
-
-def reading(options: argparse.Namespace) -> Reading:
-    """The parsed options, as the readers take them."""
-    given = vars(options)
-    return Reading(**{f.name: given[f.name] for f in fields(Reading) if f.name in given})
-
-
-def read(options: argparse.Namespace) -> Dataset:
-    """Read the files that the options name."""
-    return read_dataset(options.files, options.data or (), reading(options))
-
-
-def paths(options: argparse.Namespace) -> list[Path]:
-    """Every file that `read` opens."""
-    errors = getattr(options, "sigma", None) or ()
-    return [*options.files, *(options.data or ()), *map(Path, errors)]
+    add = adder(parser.add_argument_group("ambiguous files"))
+    repeat = partial(add, action="append")
+    repeat("--key KEY", f"the array in {name}, or w or xi; repeat to stack those of each mock")
+    repeat("--data-key KEY", "the data file's array; may be repeated")
+    about = "separations, then values, by name or from 0; once, or once for each data file"
+    repeat("--columns 0,1", about, type=names)
+    add("--decimal MARK", "the decimal mark, . or ,", choices=(".", ","))

@@ -1,4 +1,4 @@
-"""Files. ``containers`` opens them; each module here reads or writes one kind of thing.
+"""Files: ``containers`` opens them, and each module here picks one kind of thing out of them.
 
-May import: plots, _transforms, _clustering, _support.
+May import: _clustering, _support.
 """

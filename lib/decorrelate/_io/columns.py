@@ -41,7 +41,7 @@ def value_columns(item: Item, table: Array, names: Sequence[str] | None, sigma: 
     if x is None:
         raise ValueError(
             f"it is not clear which columns of this table of shape {table.shape} to read; give "
-            "--columns, by name or from 0: the separations if there are any, then the values"
+            "`columns=`, by name or from 0: the separations if there are any, then the values"
         )
     others = [place for place in range(table.shape[1]) if place != x]
     if len(others) == 1:
@@ -58,7 +58,7 @@ def value_columns(item: Item, table: Array, names: Sequence[str] | None, sigma: 
         is_error = place in named_errors or _equals_errors(table[:, place], sigma, n_blocks)
         (chosen.errors if is_error else chosen.values).append(place)
     if len(chosen.values) != 1 and not (chosen.values and (item.columns or len(sigma))):
-        raise ValueError("give --columns, by name or from 0: the separations, then the values")
+        raise ValueError("give `columns=`, by name or from 0: the separations, then the values")
     return chosen
 
 

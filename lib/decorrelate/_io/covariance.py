@@ -1,77 +1,48 @@
 """A covariance matrix from any of the layouts in which people publish one."""
 
 import math
-import warnings
+import re
 from pathlib import Path
 
 import numpy as np
 
 from .._support.checks import MAX_BINS, Array, as_covariance, check_definite, check_size
 from .._support.files import PathLike
-from . import doubts
 from .containers import Item, open_source
-from .reading import Reading, Vectors
 from .standards import standard_covariance
+from .vectors import Vectors
 
 LAYOUTS = ("square", "lower", "upper", "indexed")
 COVARIANCE = r"co|cov(ar|ariance)?_?(mat|matrix)?"  # the usual names of the array
+SAY_KIND = "give `samples='independent'`, jackknife or bootstrap"
+_INVERSE = r"inv(erse)?[\W_]*cov|cov[a-z]*[\W_]*inv|(?<![a-z])(icov|c_?inv|precision[\W_]*mat)"
 _INDEXED_WIDTHS = 3, 5, 10
 
 
-def read_covariance(
-    path: PathLike,
-    *,
-    key: str | None = None,
-    layout: str | None = None,
-    decimal: str | None = None,
-    inverse: bool = False,
-) -> Array:
-    """Read a covariance from text, CSV, npy, npz, FITS, ECSV or HDF5, gzipped or not.
-
-    The matrix is returned as stored; `fit` checks that it is a valid covariance. A file that can
-    be read in more than one way is refused, with the name of the option that settles it.
-    A matrix that looks like an inverse, or like a correlation matrix, is returned with a warning.
-
-    Parameters
-    ----------
-    path
-        The file. Its content decides the format, not its name.
-    key
-        The array, dataset, extension or column to read, if the file holds several.
-    layout
-        ``'square'``; a ``'lower'`` or ``'upper'`` triangle, row by row; or ``'indexed'`` for
-        rows of ``i j value``, of ``i j s_i s_j value``, or of CosmoCov's ten columns.
-    decimal
-        ``'.'`` or ``','``.
-    inverse
-        The file holds the inverse of the covariance, a precision matrix, which is then inverted.
-    """
-    reading = Reading(key=key, layout=layout, decimal=decimal, inverse=inverse)
-    return read_matrix(path, reading).values
-
-
-def read_matrix(path: PathLike, reading: Reading) -> Vectors:
+def read_matrix(
+    path: PathLike, key: str | None, layout: str | None, decimal: str | None, inverse: bool
+) -> Vectors:
     """The covariance, and how it was found."""
-    if reading.layout not in (None, *LAYOUTS):
-        raise ValueError(f"layout must be one of {', '.join(LAYOUTS)}, not {reading.layout!r}")
-    with open_source(path, reading.decimal, columns_are_bins=True) as source:
-        if not reading.key and (matrix := standard_covariance(source)) is not None:
+    if layout not in (None, *LAYOUTS):
+        raise ValueError(f"`layout=` must be one of {', '.join(LAYOUTS)}, not {layout!r}")
+    with open_source(path, decimal, columns_are_bins=True) as source:
+        if not key and (matrix := standard_covariance(source)) is not None:
             name, found = "", Vectors(matrix, "as sacc lays it out")
         else:
             name = source.find(
-                reading.key,
-                f".*({doubts.INVERSE}).*|precision" if reading.inverse else COVARIANCE,
+                key,
+                f".*({_INVERSE}).*|precision" if inverse else COVARIANCE,
                 lambda item: len(item.shape) == 2 and item.shape[0] == item.shape[1],
                 lambda item: len(item.shape) == 2,
             )
-            found = _matrix(source.items[name], reading.layout)
-        cov = _inverted(found.values) if reading.inverse else found.values
-    comment = str(source.header(name).get("comment", ""))
-    doubts.doubt_inverse(cov, [Path(path).name, name], comment, inverted=reading.inverse)
-    if not reading.sigma:
-        doubts.doubt_correlation(cov)
-    origin = f"{path}{source.where(name)}, {found.origin}" + ", inverted" * reading.inverse
-    return found._replace(values=cov, origin=origin).with_blocks()
+            found = _matrix(source.items[name], layout)
+        cov = _inverted(found.values) if inverse else found.values
+    if any(re.search(f"{_INVERSE}|^precision", text.lower()) for text in (Path(path).name, name)):
+        found = found._replace(called_inverse="name")
+    elif re.search(_INVERSE, str(source.header(name).get("comment", "")).lower()):
+        found = found._replace(called_inverse="header")
+    origin = f"{path}{source.where(name)}, {found.origin}" + ", inverted" * inverse
+    return found._replace(values=cov, origin=origin, flipped=bool(inverse)).with_blocks()
 
 
 def _inverted(precision: Array) -> Array:
@@ -95,8 +66,7 @@ def _matrix(item: Item, layout: str | None) -> Vectors:
         shape = shape[1:]
     if len(shape) > 2:
         raise ValueError(
-            f"an array of shape {shape} is not a covariance; if it holds realisations, "
-            "give --samples independent, jackknife or bootstrap"
+            f"an array of shape {shape} is not a covariance; if it holds realisations, {SAY_KIND}"
         )
     if len(shape) == 1 or shape[1] not in _INDEXED_WIDTHS or shape[0] > MAX_BINS**2:
         check_size(math.isqrt(math.prod(shape)))
@@ -140,8 +110,8 @@ def _from_table(table: Array, layout: str | None) -> Vectors:
     if layout is None and not _symmetric(_as_square(table.ravel())):
         raise ValueError(
             f"a table of {rows} rows and {columns} columns is not a covariance in any known "
-            "layout. If its rows are realisations, give --samples independent, jackknife or "
-            "bootstrap; if it is a triangle wrapped over lines, give --layout lower or upper"
+            f"layout. If its rows are realisations, {SAY_KIND}; if it is a triangle wrapped over "
+            "lines, give `layout='lower'` or upper"
         )
     return _from_stream(table.ravel(), None, layout)
 
@@ -154,12 +124,12 @@ def _from_square(table: Array, layout: str | None) -> Vectors:
         halves = table[np.tril_indices(len(table), -1)], table[np.triu_indices(len(table), 1)]
         lower, upper = (half.any() and not np.isnan(half).all() for half in halves)
         if lower != upper:
-            layout = "lower" if lower else "upper"
-            warnings.warn(
-                f"only the {layout} triangle is filled, so it is mirrored; "
-                f"confirm that it is a covariance, and not a factor, with --layout {layout}",
-                stacklevel=6,
+            half = "lower" if lower else "upper"
+            guess = (
+                f"only the {half} triangle is filled, so it is mirrored; "
+                f"confirm that it is a covariance, and not a factor, with `layout={half!r}`"
             )
+            return _from_square(table, half)._replace(guesses=(guess,))
     if layout in ("lower", "upper"):
         return _from_stream(table[_triangle(len(table), layout)], None, layout)
     return Vectors(table, "a square matrix")
@@ -191,7 +161,7 @@ def _from_stream(
         if valid or not odd_line:
             raise ValueError(
                 f"these {values.size} numbers could be the lower or the upper triangle of "
-                f"{side} bins; say which with --layout (layout= in Python)"
+                f"{side} bins; say which with `layout=`"
             )
     wanted = "a square matrix or a triangle" if layout is None else f"the layout {layout!r}"
     raise ValueError(

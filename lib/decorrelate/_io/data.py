@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,67 +15,70 @@ from .._support.messages import listed
 from .columns import SEPARATION, Columns, value_columns
 from .containers import Item, Source, leaf, open_source, parent
 from .covariance import COVARIANCE
-from .reading import Reading, Vectors
 from .standards import standard_data
+from .vectors import Vectors
 
 Chooser = Callable[[Item, Array, Sequence[str] | None, Array], Columns]
 
 
+class Picks(NamedTuple):
+    """Where the values are in data files. Keys and columns are for all files, or for each."""
+
+    keys: Sequence[str] = ()
+    columns: Sequence[Sequence[str]] = ()
+    decimal: str | None = None
+    shape: tuple[int, ...] | None = None
+
+
 def read_data(
-    paths: Sequence[Path], sigma: Array, reading: Reading, choose: Chooser = value_columns
+    paths: Sequence[Path], picks: Picks, sigma: Array, choose: Chooser = value_columns
 ) -> Vectors:
-    """A vector for a covariance with errors ``sigma``, joined from one or more files."""
-    keys: Sequence = reading.data_key or [None]
-    columns: Sequence = reading.columns or [None]
+    """A vector joined from one or more files. ``sigma``, its errors, is empty for a mock."""
+    keys: Sequence = picks.keys or [None]
+    columns: Sequence = picks.columns or [None]
     count = max(len(paths), len(keys), len(columns))  # one file may be read several times
     if {len(paths), len(keys), len(columns)} - {1, count}:
-        raise ValueError("give --data-key and --columns once, or once for each data file")
+        raise ValueError("give `data_key=` and `columns=` once, or once for each data file")
     parts: list[Vectors] = []
     for _, path, key, names in zip(range(count), cycle(paths), cycle(keys), cycle(columns)):
         remaining = sigma[sum(len(part.values) for part in parts) :]
-        part = read_vector(path, key, names, remaining, reading, choose)
+        with open_source(path, picks.decimal) as source:
+            part = _vector(source, key, names, picks.shape, remaining, choose)
         parts.append(part._replace(origin=f"{path}{part.origin}"))
     labels = keys if len(keys) > 1 else _distinct_words(paths)
     data = _joined(parts, labels) if count > 1 else parts[0]
-    if len(data.values) != len(sigma):
-        short = "repeat --data for each block, or " if len(data.values) < len(sigma) else ""
-        raise ValueError(
-            f"{len(data.values)} values were read from {data.origin}, but the covariance has "
-            f"{len(sigma)} bins; {short}give --columns: the separations, then the values"
-        )
-    return data.with_blocks(grid=bool(reading.shape))
+    return data.with_blocks(grid=bool(picks.shape))
 
 
-def read_vector(
-    path: Path,
+def _vector(
+    source: Source,
     key: str | None,
     names: Sequence[str] | None,
+    shape: tuple[int, ...] | None,
     sigma: Array,
-    reading: Reading,
-    choose: Chooser = value_columns,
+    choose: Chooser,
 ) -> Vectors:
-    """The values in one file. ``sigma`` is empty if it is one of the mocks."""
-    with open_source(path, reading.decimal) as source:
-        unguided = key is None and names is None and choose is value_columns
-        if unguided and (known := standard_data(source)):
-            return known
-        name, item = _find(source, key, names, len(sigma))
-        table = item.load()
-        is_grid, where = table.shape == reading.shape, source.where(name)
-        if is_symmetric(table) and not is_grid:
-            raise ValueError("this is a symmetric matrix; give a file that holds a data vector")
-        is_list = table.size == (max(table.shape) if item.lengths is None else len(sigma))
-        if names is None and (is_list or is_grid):
-            label = leaf(name) if where else (item.columns or [""])[0]
-            return Vectors(table.ravel(), where, block_names=(label,) if label else ())
-        item.refuse_ragged()
-        if table.ndim > 2 and names is None:
-            raise ValueError(f"an array of shape {table.shape} is no table; choose another")
-        table = table.reshape(len(table), -1)
-        chosen = choose(item, table, names, sigma)
-        if name not in source.items and names is None and len(chosen.values) > 1:
-            raise ValueError(f"give the arrays in order with --columns, from {item.columns}")
-        return _from_columns(item, table, chosen, where, list_others=names is None)
+    """The values in one file."""
+    unguided = key is None and names is None and choose is value_columns
+    if unguided and (known := standard_data(source)):
+        return known
+    name, item = _find(source, key, names, len(sigma))
+    table = item.load()
+    is_grid, where = table.shape == shape, source.where(name)
+    if is_symmetric(table) and not is_grid:
+        raise ValueError("this is a symmetric matrix; give a file that holds a data vector")
+    is_list = table.size == (max(table.shape) if item.lengths is None else len(sigma))
+    if names is None and (is_list or is_grid):
+        label = leaf(name) if where else (item.columns or [""])[0]
+        return Vectors(table.ravel(), where, block_names=(label,) if label else ())
+    item.refuse_ragged()
+    if table.ndim > 2 and names is None:
+        raise ValueError(f"an array of shape {table.shape} is no table; choose another")
+    table = table.reshape(len(table), -1)
+    chosen = choose(item, table, names, sigma)
+    if name not in source.items and names is None and len(chosen.values) > 1:
+        raise ValueError(f"give the arrays in order with `columns=`, from {item.columns}")
+    return _from_columns(item, table, chosen, where, list_others=names is None)
 
 
 def _find(
@@ -108,7 +112,7 @@ def _find(
         has_wanted,
         is_table,
         lambda item: item.shape == (n_bins,),
-        option="--data-key" if n_bins else "--key",
+        option="data_key" if n_bins else "key",
     )
     group = parent(name) or "all"
     if not has_wanted(candidates.items[name]) and group in groups and has_wanted(groups[group]):

@@ -1,89 +1,78 @@
-"""Realisations: a table of them, a file for each, or a measurement."""
+"""Realisations: a table of them, or a file for each."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._support.checks import Array, check_size, is_symmetric
+from .._support.files import PathLike
+from .._support.progress import progress
 from .containers import open_source
+from .containers.dialect import decode
 from .containers.text import mostly_rising
-from .data import read_vector
-from .doubts import doubt_transposed
-from .measurement import read_measurement
-from .reading import Reading, Vectors
+from .data import Picks, read_data
+from .options import several
+from .vectors import Vectors
 
 
-def read_realisations(paths: Sequence[Path], reading: Reading) -> tuple[Vectors | None, str]:
-    """A row for each realisation, and their kind; or None, if the file is for a covariance."""
-    kind = reading.samples
-    if paths[0].is_file() and (table := read_measurement(paths[0], reading.key)):
-        if kind not in (None, "independent"):
-            raise ValueError(f"{paths[0]} has independent sub-volumes; leave out --samples {kind}")
-        if len(paths) > 1:
-            raise ValueError("give one measurement; decorrelate measure takes many boxes at once")
-        return table, "independent"
-    if kind:
-        table = _from_files(paths, reading) if len(paths) > 1 else _from_table(paths[0], reading)
-        return table, kind
-    if len(paths) > 1:
-        raise ValueError(
-            f"{len(paths)} files were given for one covariance. If each is a realisation, give "
-            "--samples independent, jackknife or bootstrap; a data vector goes after --data"
-        )
-    return None, ""
-
-
-def _from_files(paths: Sequence[Path], reading: Reading) -> Vectors:
+def read_files(paths: Sequence[Path], picks: Picks) -> Vectors:
     """Each file is laid out as a data vector."""
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("a file is named twice, so the realisations would not be independent")
-    if reading.transpose or reading.plane is not None:
-        raise ValueError("--transpose and --plane apply to one table, not to a file for each")
-    names = reading.columns[0] if reading.columns else None
-    mocks = (read_vector(path, reading.key, names, np.empty(0), reading) for path in paths)
-    first = next(mocks)
+    first = read_data(paths[:1], picks, np.empty(0))
     check_size(len(first.values))
-    rows = [first.values]
-    for path, mock in zip(paths[1:], mocks, strict=True):
+    rows, taken = [first.values], first.origin.removeprefix(str(paths[0]))
+    for path in progress(paths[1:], "reading files"):
+        mock = read_data([path], picks, np.empty(0))
         # Mean separations differ a little from mock to mock.
-        if mock.values.shape != first.values.shape or mock.differs_from(first.x, tolerance=0.05):
+        if mock.values.shape != first.values.shape or differ(mock.x, first.x, tolerance=0.05):
             raise ValueError(f"{path} does not have the bins of {paths[0]}; leave one of them out")
-        if mock.origin != first.origin:
-            raise ValueError(
-                f"{path}{mock.origin} is unlike {paths[0]}{first.origin}; give --columns"
-            )
+        if mock.origin != f"{path}{taken}".replace(f"; {paths[0]}", f"; {path}"):
+            raise ValueError(f"{mock.origin} is unlike {first.origin}; give `columns=`")
         rows.append(mock.values)
-    first = first.with_blocks(grid=bool(reading.shape))
-    return first._replace(values=np.array(rows), origin=f"{paths[0]} to {paths[-1]}{first.origin}")
+    origin = f"{paths[0]} to {paths[-1]}{taken}".replace(f"; {paths[0]},", ";")
+    files = tuple(map(str, paths))
+    return first._replace(values=np.array(rows), origin=origin, files=files, flipped=None)
 
 
-def _from_table(path: Path, reading: Reading) -> Vectors:
-    with open_source(path, reading.decimal, columns_are_bins=not reading.transpose) as source:
-        name = source.find(reading.key, "samples|reali[sz]ations|mocks", lambda i: len(i.shape) > 1)
+def differ(x: Array | None, other: Array | None, tolerance: float) -> bool:
+    """Whether two vectors both have separations, and these disagree."""
+    return x is not None and other is not None and not np.allclose(x, other, tolerance, 0)
+
+
+def read_table(
+    path: Path,
+    key: str | None,
+    decimal: str | None,
+    *,
+    transpose: bool,
+    plane: int | None,
+    shape: tuple[int, ...] | None,
+    blocks: object,
+) -> Vectors:
+    """A row for each realisation. The last three options say what a third axis is."""
+    with open_source(path, decimal, columns_are_bins=not transpose) as source:
+        name = source.find(key, "samples|reali[sz]ations|mocks", lambda i: len(i.shape) > 1)
         item = source.items[name]
         item.refuse_ragged()
         if len(item.shape) == 2:
-            check_size(item.shape[0 if reading.transpose else 1])
-        table = _flattened(item.load(), reading)
-        if is_symmetric(table):
-            raise ValueError("this symmetric matrix is no table of realisations, but a covariance")
+            check_size(item.shape[0 if transpose else 1])
+        table = flattened(item.load(), shape, blocks, plane)
+    guesses = []
     for label in ("column", "row"):
         if table[0, 0] in (0, 1) and len(table) > 3 and (np.diff(table[:, 0]) == 1).all():
-            warnings.warn(
-                f"the first {label} counts upward, so it is taken as labels", stacklevel=2
-            )
+            guesses.append(f"the first {label} counts upward, so it is taken as labels")
             table = table[:, 1:]
         table = table.T
-    table, each = (table.T, "column") if reading.transpose else (table, "row")
-    check_size(table.shape[1])
-    found = Vectors(table, f"{path}{source.where(name)}, a {each} for each")
+    table, each = (table.T, "column") if transpose else (table, "row")
+    x, origin = None, f"{path}{source.where(name)}, a {each} for each"
     if _starts_with_separations(table):
-        found = Vectors(table[1:], f"{found.origin} after one of separations", x=table[0])
-    if len(item.shape) == 2 and not reading.shape:
-        doubt_transposed(found.values, reading.transpose)
-    return found.with_blocks(grid=bool(reading.shape))
+        x, table, origin = table[0], table[1:], f"{origin} after one of separations"
+    flipped = bool(transpose) if len(item.shape) == 2 and not shape else None
+    found = Vectors(table, origin, x, flipped=flipped, guesses=tuple(guesses))
+    return found.with_blocks(grid=bool(shape))
 
 
 def _starts_with_separations(table: Array) -> bool:
@@ -93,21 +82,48 @@ def _starts_with_separations(table: Array) -> bool:
         return len(table) > 5 and mostly_rising(table[0]) and far.mean() > 0.5
 
 
-def _flattened(table: Array, reading: Reading) -> Array:
-    """Two axes from three, by one plane of the last, or as a grid or blocks."""
-    plane = reading.plane
+def flattened(table: Array, shape: Any, blocks: Any, plane: int | None = None) -> Array:
+    """Realisations on two axes. A third is cut at a plane, or joins a grid or blocks."""
     if table.ndim == 3 and plane is not None and -table.shape[2] <= plane < table.shape[2]:
         table = table[:, :, plane]
     elif plane is not None:
-        raise ValueError(f"--plane {plane} is not on the third axis of shape {table.shape}")
-    elif table.ndim == 3 and (table.shape[1:] == reading.shape or table.shape[1] == reading.blocks):
+        raise ValueError(f"`plane={plane}` is not on the third axis of shape {table.shape}")
+    elif table.ndim == 3 and (
+        np.array_equal(table.shape[1:], shape) or [len(table[0])] == several(blocks)
+    ):
         table = table.reshape(len(table), -1)
     if table.ndim == 3:
-        rows, columns = table.shape[1:]
         raise ValueError(
-            f"each realisation has shape {rows, columns}; give --shape {rows}x{columns} for a "
-            f"grid, --blocks {rows} for that many statistics, or --plane to pick on the last axis"
+            f"each realisation has two axes; give `shape={table.shape[1:]}` for a grid, "
+            f"`blocks={table.shape[1]}` for that many statistics, or `plane=` to pick on the "
+            "last axis (dc.Dataset needs it picked)"
         )
     if table.ndim != 2 or min(table.shape) < 2:
         raise ValueError(f"realisations must form a table, not an array of shape {table.shape}")
+    if is_symmetric(table):
+        raise ValueError("this symmetric matrix is no table of realisations, but a covariance")
     return table
+
+
+def read_labels(path: PathLike) -> np.ndarray:
+    """A number or a word for each realisation."""
+    try:
+        with open_source(path) as source:
+            return source.items[source.find(None, "groups?|labels?")].load().ravel()
+    except ValueError:
+        return np.array(decode(Path(path).read_bytes()).split())
+
+
+def read_derivatives(path: Path, decimal: str | None, *lengths: int) -> Array:
+    """A row for each parameter, of the first of these lengths that the file has."""
+    with open_source(path, decimal) as source:
+        name = source.find(None, "derivatives|jacobian", lambda i: bool({*lengths} & {*i.shape}))
+        source.items[name].refuse_ragged()
+        table = np.atleast_2d(source.items[name].load())
+        for length in lengths:
+            if table.ndim == 2 and length in table.shape:
+                return table if table.shape[1] == length else table.T
+        raise ValueError(
+            f"derivatives need a row or a column of {lengths[0]} values for each parameter, "
+            f"not the shape {table.shape}"
+        )

@@ -7,7 +7,7 @@ import scipy.linalg
 
 from .._support.checks import Array, check_size
 from .containers import Item, Source, as_text, leaf, parent
-from .reading import Vectors
+from .vectors import Vectors
 
 Table = dict[str, Item]
 
@@ -31,7 +31,7 @@ def standard_covariance(source: Source) -> Array | None:
     for name in sorted(names, key=lambda name: source.headers[name].get("saccbidx", 0)):
         header = source.headers[name]
         check_size(header.get("size", 0))
-        item = source.items.get(name) or source.choose(name, "")
+        item = source.items[source.find(name, "")]
         values = item.load()
         if header["saccclss"] == "diagonal":
             pieces.append(np.diag(values))
@@ -56,7 +56,7 @@ def _cosmosis(source: Source) -> Vectors | None:
         if "value" not in table or start != len(labels):
             raise ValueError(
                 f"COVMAT expects a two-point table {name!r} from bin {start}, and there is none; "
-                "name the tables in order, with --data-key for each"
+                "name the tables in order, with `data_key=` for each"
             )
         labels += _labels(name, table, [table[c].read() for c in ("bin1", "bin2") if c in table])
         tables.append(table)

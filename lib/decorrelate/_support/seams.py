@@ -6,8 +6,12 @@ from .checks import Array
 from .messages import listed
 
 
-def stacking(cov: Array, n_samples: int | None) -> str:
-    """A warning of a seam or a stripe in a covariance, or nothing. One statistic has neither."""
+def stacking(cov: Array, n_samples: int | None, selected: np.ndarray | None = None) -> str:
+    """A warning of a seam or a stripe among the selected bins. One statistic has neither."""
+    total, bins = len(cov), np.arange(len(cov)) if selected is None else np.flatnonzero(selected)
+    cov = cov[np.ix_(bins, bins)]
+    if not (np.isfinite(cov).all() and (np.diag(cov) > 0).all()):
+        return ""  # whatever uses it will refuse it
     n_bins, sigma = len(cov), np.sqrt(np.diag(cov))
     corr = cov / np.outer(sigma, sigma)
     noise = 1 / np.sqrt(n_samples or np.inf)
@@ -24,10 +28,10 @@ def stacking(cov: Array, n_samples: int | None) -> str:
     steps /= np.outer(scatter, scatter)
     stripes = [np.trace(steps, lag) / np.sqrt(n_bins - 1 - lag) for lag in range(n_bins - 1)]
 
-    if starts := [place + 1 for place in jumps or dips]:
-        lengths = np.diff([0, *starts, n_bins]).tolist()
+    if starts := [bins[place + 1] for place in jumps or dips]:
+        lengths = np.diff([0, *starts, total]).tolist()
         equal = np.gcd.reduce(lengths) == min(lengths)  # though a seam or two may have been missed
-        blocks = n_bins // min(lengths) if equal else lengths
+        blocks = total // min(lengths) if equal else lengths
         sign = f"new ones begin at bins {listed(starts)} (counted from 0)"
     elif lags := _spikes(np.array(stripes), max(0.5, 6 * noise)):
         blocks = [] if n_bins % lags[0] else n_bins // lags[0]

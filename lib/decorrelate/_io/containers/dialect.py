@@ -106,6 +106,6 @@ def _commas_mark_decimals(lines: Sequence[str]) -> bool:
     if one_column or all(map(_THOUSANDS.fullmatch, with_comma)):
         raise ValueError(
             f"the comma in {with_comma[-1]!r} may or may not mark decimals; say which with "
-            "--decimal , or --decimal . (decimal= in Python)"
+            "`decimal=','` or `decimal='.'`"
         )
     return True

@@ -76,16 +76,8 @@ class Source:
     headers: dict[str, dict[str, Any]] = field(default_factory=dict)
     words: dict[str, Callable[[], Any]] = field(default_factory=dict)
 
-    def choose(self, key: str | None, usual: str, *preferences: Callable[[Item], bool]) -> Item:
-        """The array that `find` names."""
-        return self.items[self.find(key, usual, *preferences)]
-
     def find(
-        self,
-        key: str | None,
-        usual: str,
-        *preferences: Callable[[Item], bool],
-        option: str = "--key (key= in Python)",
+        self, key: str | None, usual: str, *preferences: Callable[[Item], bool], option: str = "key"
     ) -> str:
         """The array named ``key``; else the one with a ``usual`` name, or alone in being apt."""
         names = list(self.items)
@@ -107,7 +99,7 @@ class Source:
             raise ValueError("the file holds no array of real numbers (pickles are never read)")
         contents = listed([f"{name!r} {self.items[name].shape}" for name in found or names], 20)
         problem = "several arrays could be meant" if found else f"no array is named {key!r}"
-        raise ValueError(f"{problem}; choose with {option} from {contents}")
+        raise ValueError(f"{problem}; choose with `{option}=` from {contents}")
 
     def where(self, name: str) -> str:
         """An array's name, to follow the file's in a report, unless it is the only one."""

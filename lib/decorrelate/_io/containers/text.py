@@ -63,7 +63,7 @@ def check_width(head: str, decimal: str | None) -> None:
         if width > MAX_BINS:
             raise ValueError(
                 f"line {number} has {width} cells, above the limit of {MAX_BINS} bins; rebin the "
-                "data or, if the columns are realisations, give --samples and --transpose"
+                "data or, if the columns are realisations, give `samples=` and `transpose=True`"
             )
 
 

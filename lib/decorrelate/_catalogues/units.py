@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._io.containers import Item, Source, as_text, leaf
 from .._support.checks import Array
-from .containers import Item, Source, as_text, leaf
 
 LENGTHS = ("Mpc/h", "Mpc", "kpc/h", "kpc")
-ASSUMED = "no units are given, so lengths are taken as Mpc/h; state them with --units"
+ASSUMED = "no units are given, so lengths are taken as Mpc/h; state them with `units=`"
 
 _BOX_NAMES = ("boxsize", "box_size", "lbox")
 _CENTIMETRES = {"Mpc": 3.0857e24, "kpc": 3.0857e21}
@@ -30,6 +30,8 @@ def header_of(source: Source, array: str) -> dict[str, Any]:
 
 def length_unit(of_columns: list[str], header: dict[str, Any], given: str | None) -> str | None:
     """The unit of the positions, on which the file and the user agree. None if neither says."""
+    if given not in (None, *LENGTHS):
+        raise ValueError(f"`units=` must be one of {', '.join(LENGTHS)}, not {given!r}")
     stated = _lengths(*of_columns) or _lengths(header.get("units", ""))
     if not stated and "unitlength_in_cm" in header:
         # Gadget's unit is over h by custom, so the user may say otherwise.
@@ -44,7 +46,7 @@ def length_unit(of_columns: list[str], header: dict[str, Any], given: str | None
         raise ValueError(f"the file mixes the units {' and '.join(sorted(stated | of_box))}")
     unit = stated.pop() if stated else given
     if given and given != unit:
-        raise ValueError(f"the file is in {unit}, but --units is {given}; leave --units out")
+        raise ValueError(f"the file is in {unit}, not {given}; leave out `units=`")
     return unit
 
 
@@ -61,13 +63,13 @@ def box_side(header: dict[str, Any], given: float | None, unit: str, positions: 
     stated, stated_unit = _stated_box(header)
     if given is None:
         if stated is None:
-            raise ValueError("the file does not give the size of its box; give it with --boxsize")
+            raise ValueError("the file does not give the size of its box; give it with `boxsize=`")
         return in_mpc(stated, stated_unit)
     if stated is None or math.isclose(in_mpc(stated, stated_unit), in_mpc(given), rel_tol=1e-5):
         return in_mpc(given)
     in_kpc = stated > 30 * given and not unit.startswith("kpc")
-    advice = "if it is in kpc/h, give --units kpc/h" if in_kpc else "check for a factor of h"
-    raise ValueError(f"the file gives a box of {stated:g}, but --boxsize is {given:g}; {advice}")
+    advice = "if it is in kpc/h, give `units='kpc/h'`" if in_kpc else "check for a factor of h"
+    raise ValueError(f"the file gives a box of {stated:g}, but `boxsize=` is {given:g}; {advice}")
 
 
 def in_kms(velocity: Item) -> Array:
@@ -76,6 +78,16 @@ def in_kms(velocity: Item) -> Array:
     if unit not in _KMS:
         raise ValueError(f"velocities must be in km/s or m/s, not {velocity.unit}; convert them")
     return velocity.load() * _KMS[unit]
+
+
+def kms_per_unit(unit: str, rsd: Any, hubble: float | None) -> float:
+    """H(z) / (1 + z) in flat ΛCDM: the velocity that moves a galaxy by one Mpc, or one Mpc/h."""
+    if np.shape(rsd) != (2,) or not (rsd[0] >= 0 and 0 < rsd[1] <= 1):
+        raise ValueError(f"`rsd=` takes a redshift of 0 or more, then 0 < OMEGA_M <= 1, not {rsd}")
+    if not 0 < (h := 1 if unit == "Mpc/h" else hubble or 0) < 2:
+        raise ValueError("for positions in Mpc, `rsd=` needs h, such as `hubble=0.67`")
+    redshift, omega_m = rsd
+    return 100 * math.sqrt(omega_m * (1 + redshift) ** 3 + 1 - omega_m) / (1 + redshift) * h
 
 
 def _stated_box(header: dict[str, Any]) -> tuple[float | None, str]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from decorrelate._clustering.box import doubts_about_box
+from decorrelate._catalogues.box import doubts_about_box
 
 
 def clumps(rng, n, spill):

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._io.containers import Item, Source, leaf, open_source
+from .._io.options import names
 from .._support.checks import Array
-from .._support.files import PathLike
-from . import catalogue_units
-from .containers import Item, Source, leaf, open_source
+from .box import doubts_about_box
+from .units import ASSUMED, box_side, header_of, in_kms, kms_per_unit, length_unit
 
 _WEIGHT = re.compile(r"(w|wt|wgt|weights?)(_.*)?|.*_weights?|wfkp|wtot|wsys")
 _AXES = ("x", "y", "z")
@@ -20,80 +22,101 @@ _VECTORS = {
 }
 
 
-class Catalogue(NamedTuple):
-    """Positions and box in ``units``, which are Mpc or Mpc/h, and velocities along z in km/s."""
-
-    positions: Array
-    velocity: Array | None
-    boxsize: float
-    units: str
-    doubts: list[str]
-
-
 class _Column(NamedTuple):
     array: str  # the name of the array that it is, or is part of
     item: Item
 
 
 def read_catalogue(
-    path: PathLike,
-    *,
-    key: str | None,
-    columns: Sequence[str] | None,
-    velocity: str | None,
-    decimal: str | None,
+    catalogue: Any,
     boxsize: float | None,
-    units: str | None,
-) -> Catalogue:
-    """Read x, y and z, and the velocity if one is named. Box and units must agree with the file."""
-    with open_source(path, decimal) as source:
-        wanted = {name.lower() for name in (*_AXES, *(columns or ()), velocity) if name}
-        named, table = _contents(source, key, wanted)
+    units: str | None = None,
+    rsd: Sequence[float] | None = None,
+    hubble: float | None = None,
+    velocity: Any = "vz",
+    columns: Any = None,
+    key: str | None = None,
+    decimal: str | None = None,
+) -> tuple[Array, float, str, list[str]]:
+    """Positions, moved by ``rsd``; the box; their unit, Mpc or Mpc/h; and any doubts."""
+    if (columns := names(columns)) and (len(columns) != 3 or len(set(columns)) != 3):
+        raise ValueError(f"`columns=` needs three different columns, not {columns}")
+    is_file, is_column = isinstance(catalogue, Path), isinstance(velocity, str | int)
+    if rsd is None and not is_column:
+        raise ValueError("velocities move galaxies only with `rsd=`: the redshift, then Omega_m")
+    with open_source(catalogue, decimal) if is_file else nullcontext(_held(catalogue)) as source:
+        wanted = [*_AXES, *columns] + [str(velocity)] * (rsd is not None)
+        named, table = _contents(source, key, {name.lower() for name in wanted})
         _refuse_weights(named)
         axes = [_pick(name, named, table) for name in columns or _default_axes(named, table)]
         positions = np.column_stack([axis.item.load() for axis in axes])
         if not len(positions):
             raise ValueError("the catalogue has no galaxies")
 
-        header = catalogue_units.header_of(source, axes[0].array)
-        unit = catalogue_units.length_unit([axis.item.unit for axis in axes], header, units)
-        doubts = [] if unit else [catalogue_units.ASSUMED]
-        unit = unit or "Mpc/h"
+        header = header_of(source, axes[0].array)
+        stated = length_unit([axis.item.unit for axis in axes], header, units)
+        unit = stated or "Mpc/h"
         if unit.startswith("kpc"):
             positions /= 1000
-        boxsize = catalogue_units.box_side(header, boxsize, unit, positions)
+        boxsize = box_side(header, boxsize, unit, positions)
+        doubts = doubts_about_box(positions, boxsize) + ([] if stated else [ASSUMED])
+        unit = unit.replace("kpc", "Mpc")
+        if rsd is not None:
+            kms = kms_per_unit(unit, rsd, hubble)
+            given = Item(
+                np.shape(velocity), lambda: velocity, unit=str(getattr(velocity, "unit", ""))
+            )
+            vz = _pick(str(velocity), named, table).item if is_column else given
+            if vz.shape != (len(positions),):
+                raise ValueError(f"`velocity=` needs {len(positions)} values, one for each galaxy")
+            positions[:, 2] += in_kms(vz) / kms
+            folder = catalogue.resolve().parent.name if is_file else ""
+            doubts += _doubts_about_shifting(folder, axes[0].array, header)
+    return positions, boxsize, unit, doubts
 
-        speeds = None
-        if velocity is not None:
-            speeds = catalogue_units.in_kms(_pick(velocity, named, table).item)
-            doubts += _doubts_about_shifting(Path(path), axes[0].array, header)
-        return Catalogue(positions, speeds, boxsize, unit.replace("kpc", "Mpc"), doubts)
+
+def _held(catalogue: Any) -> Source:
+    """An array, or a table of astropy or pandas, as if it had been opened."""
+    source = Source()
+    if hasattr(catalogue, "itercols"):
+        source.add_table("table", catalogue)
+        return source
+    rows = (
+        catalogue.to_records(False)
+        if hasattr(catalogue, "to_records")
+        else np.asanyarray(catalogue)
+    )
+    source.add("array", rows.shape, rows.dtype, lambda: rows)
+    source.set_unit("array", str(getattr(catalogue, "unit", "")))
+    return source
 
 
 def _contents(
     source: Source, key: str | None, wanted: set[str]
 ) -> tuple[dict[str, _Column], _Column | None]:
     """The named columns under ``key``, and the table in which columns can be numbered."""
-    names = list(source.items)
+    arrays = list(source.items)
     if key and key.strip("/"):
         group = f"{key.strip('/')}/".lower()
-        names = [name for name in names if f"{name}/".lower().startswith(group)]
-    if not names:  # then the key may be the end of a name; if not, `find` lists what there is
-        return _contents(source, source.find(key, "", option="--key"), wanted)
+        arrays = [name for name in arrays if f"{name}/".lower().startswith(group)]
+    if not arrays:  # then the key may be the end of a name; if not, `find` lists what there is
+        return _contents(source, source.find(key, ""), wanted)
 
     named: dict[str, _Column] = {}
     tables = {}
-    for name in names:
+    for name in arrays:
         item = source.items[name]
         item.refuse_ragged()
         if len(item.shape) == 2 and not _components(name, item):
             tables[id(item)] = _Column(name, item)  # a link leads to the same item
-        if any(other.startswith(f"{name}/") for other in names):
+        if any(other.startswith(f"{name}/") for other in arrays):
             continue  # its columns are arrays in their own right
         for label, column in _labelled(name, item).items():
             earlier = named.get(label)
             if label in wanted and earlier and source.items[earlier.array] is not item:
-                raise ValueError(f"{earlier.array} and {name} both hold {label}; choose with --key")
+                raise ValueError(
+                    f"{earlier.array} and {name} both hold {label}; choose with `key=`"
+                )
             named[label] = _Column(name, column)
     return named, next(iter(tables.values())) if len(tables) == 1 else None
 
@@ -131,8 +154,8 @@ def _default_axes(named: dict[str, _Column], table: _Column | None) -> Sequence[
     if table and table.item.shape[1] == 3 and not {"ra", "dec"} & set(named):
         return "0", "1", "2"
     raise ValueError(
-        "no columns are named x, y and z; name or number them with --columns, such as "
-        f"--columns 0,1,2. The file has {', '.join(map(repr, named)) or 'no names'}"
+        "no columns are named x, y and z; name or number them with `columns=`, such as "
+        f"`columns=[0, 1, 2]`. The file has {', '.join(map(repr, named)) or 'no names'}"
     )
 
 
@@ -157,17 +180,16 @@ def _refuse_weights(named: dict[str, _Column]) -> None:
             )
 
 
-def _doubts_about_shifting(path: Path, array: str, header: dict[str, Any]) -> list[str]:
+def _doubts_about_shifting(folder: str, array: str, header: dict[str, Any]) -> list[str]:
     """Why the file's velocities might move its galaxies wrongly."""
-    folder = path.resolve().parent.name
     # AbacusHOD keeps vz whether or not it has shifted z. Only its folder's name tells which.
     if folder.startswith("galaxies_rsd"):
-        return [f"AbacusHOD has already shifted the galaxies in {folder}/; leave out --rsd"]
+        return [f"AbacusHOD has already shifted the galaxies in {folder}/; leave out `rsd=`"]
     if {"gal_type", "ncent"} <= set(header) and not folder.startswith("galaxies"):
         return [
-            "AbacusHOD shifts its galaxies by default, and --rsd would do so a second time; "
+            "AbacusHOD shifts its galaxies by default, and `rsd=` would do so a second time; "
             "leave it out, unless they were made with want_rsd off"
         ]
     if array.startswith("PartType") and "unitlength_in_cm" in header:
-        return ["Gadget snapshots store v/sqrt(a), but --rsd takes the velocities as they stand"]
+        return ["Gadget snapshots store v/sqrt(a), but `rsd=` takes the velocities as they stand"]
     return []

@@ -1,37 +1,48 @@
 """w and ξ in the sub-volumes of any periodic box, and whether the galaxies fit that box."""
 
 import math
-from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._support.checks import Array, check_size
-from . import statistics
-from .pairs import count_members, count_pairs
+from .._clustering import statistics
+from .._clustering.pairs import count_members, count_pairs
+from .._io.options import parsed
+from .._support.checks import Array, check_size, real_array
 
 
-@dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """How a box is measured. Pairs are counted between the edges ``rp`` and ``pi``."""
+    """How a box is measured: between the edges ``rp`` and ``pi``, or else in the paper's cells."""
 
-    rp: Array
-    pi: Array
-    group: tuple[int, int]  # counting cells in a bin of ξ
-    sphere: bool
-    divisions: int
-    density: str
-    engine: str | None
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self, rp: Any, pi: Any, rebin: Any, sphere: bool, divisions: int, density: str, engine: Any
+    ) -> None:
+        paper = statistics.Bins()
+        self.rp = paper.perp_edges if rp is None else real_array(parsed("rp", rp), "rp").ravel()
+        self.pi = paper.par_edges if pi is None else real_array(parsed("pi", pi), "pi").ravel()
+        self.group = parsed("rebin", rebin) or (paper.xi_group if rp is pi is None else (1, 1))
+        self.sphere, self.divisions, self.density, self.engine = sphere, divisions, density, engine
         n_rp, n_pi = len(self.rp) - 1, len(self.pi) - 1
         if n_rp % self.group[0] or n_pi % self.group[1]:
-            raise ValueError(f"--rebin {self.group} does not divide {n_rp} by {n_pi} cells")
+            raise ValueError(f"`rebin={self.group}` does not divide {n_rp} by {n_pi} cells")
         check_size(n_rp * n_pi // math.prod(self.group))
-        if self.pi[0] != 0 or (self.sphere and self.rp[-1] > self.pi[-1]):
-            raise ValueError("for w, --pi must start at 0 and, with --sphere, reach as far as --rp")
+        if self.pi[0] != 0 or (sphere and self.rp[-1] > self.pi[-1]):
+            raise ValueError("`pi=` must start at 0 and, with `sphere=True`, reach as far as `rp=`")
 
-    def measure(self, positions: Array, boxsize: float, threads: int | None) -> tuple[Array, Array]:
-        """w and ξ, with a row for each sub-volume."""
+    def record(self) -> dict[str, Any]:
+        """What a measurement's file says of how it was made."""
+        return {
+            "rp_edges": self.rp,
+            "xi_rp_edges": self.rp[:: self.group[0]],
+            "xi_pi_edges": self.pi[:: self.group[1]],
+            "divisions": self.divisions,
+            "density": self.density,
+            "sphere": int(self.sphere),
+        }
+
+    def measure(self, positions: Array, boxsize: float, threads: int | None) -> dict[str, Any]:
+        """w and ξ, with a row for each sub-volume; and w of the whole box."""
         rp, pi, divisions = self.rp, self.pi, self.divisions
         members = count_members(positions, boxsize, divisions)
         # First, since it refuses an empty sub-volume.
@@ -40,11 +51,13 @@ class Recipe:
         if not counts.any():
             raise ValueError(
                 f"no pair of galaxies falls in the bins, in a box of {boxsize:g}; widen the bins "
-                "or, if the positions are in kpc/h, give --units kpc/h"
+                "or, if the positions are in kpc/h, give `units='kpc/h'`"
             )
-        fine = statistics.anisotropic(counts, randoms)
-        w = statistics.projected(fine, rp, pi, sphere=self.sphere)
-        return w, statistics.anisotropic(counts, randoms, self.group)
+        project = partial(statistics.projected, perp_edges=rp, par_edges=pi, sphere=self.sphere)
+        w = project(statistics.anisotropic(counts, randoms))
+        uniform = statistics.random_counts(members, boxsize, rp, pi, "global")
+        whole = project(statistics.anisotropic(counts, uniform)).mean(axis=0)
+        return {"w": w, "xi": statistics.anisotropic(counts, randoms, self.group), "w_box": whole}
 
 
 def doubts_about_box(positions: Array, boxsize: float) -> list[str]:
@@ -55,10 +68,10 @@ def doubts_about_box(positions: Array, boxsize: float) -> list[str]:
         spans = ", ".join(f"{span:.4g}" for span in np.ptp(positions, axis=0))
         return [
             f"The galaxies span {spans}, so they do not fill one periodic cube of {boxsize:g}; "
-            "check --boxsize, Mpc against Mpc/h, and whether an axis was stretched"
+            "check `boxsize=`, Mpc against Mpc/h, and whether an axis was stretched"
         ]
     if boxsize > 20_000:
-        return [f"A box of {boxsize:g} is vast; if that is in kpc/h, give --units kpc/h"]
+        return [f"A box of {boxsize:g} is vast; if that is in kpc/h, give `units='kpc/h'`"]
     return []
 
 
