@@ -21,8 +21,7 @@ page.start()
 # A **kernel** $T$ replaces each bin of a measurement $d$ by a weighted sum of the bin and its
 # neighbours, $y = Td$. If $d$ has the covariance $C$, then $y$ has $TCT^{\mathsf T}$, and we want that
 # to be diagonal. [The paper finds its weights](projected.py) by inverting $C$ and averaging along
-# diagonals. Here we ask two questions. Can the weights be fitted directly? And does $y$ still look
-# like the curve that was measured?
+# diagonals. Can they be fitted directly? And does $y$ still look like the curve that was measured?
 #
 # We use the projected correlation function $w$, and later the anisotropic $\xi$, in
 # [the sub-volumes of our simulated boxes](covariance.py). Each sub-volume is one **mock**: a
@@ -32,6 +31,7 @@ page.start()
 # %% tags=["remove-stderr"]
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy import special, stats
 
 import decorrelate as dc
 from decorrelate import plots
@@ -118,18 +118,10 @@ print(f"and after: {dc.mean_residual(matrix @ test.cov @ matrix.T):.3f}")
 # in the bin's position, so that its weight varies smoothly with scale. Terms are added one at a time,
 # the most useful first, up to $\max(8, n_\mathrm{bins}/2)$ of them. Given the mocks (`samples`), it
 # keeps the number that best predicts some that it sets aside. Given only their count (`n_samples`), it
-# charges each term the logarithm of that count, which is the Bayesian information criterion. A
+# charges each term the logarithm of that count, the information criterion of {cite:t}`schwarz1978`. A
 # penalty keeps each row's sum above about 0.05.
-
-# %%
-auto = dc.fit(w.cov, "auto", samples=w.samples, data=w.mean)
-for name, value in auto.parameters.items():
-    print(f"{name:16}{value:+.2f}")
-
-# %% [markdown]
-# The [conventions](../book/conventions.md#kernels) explain these names. Giving `data` scales each
-# row so that a smooth envelope of the curve comes through unchanged. Even so, the picture that this kernel
-# draws has three faults. Each has a remedy.
+#
+# The picture that this kernel draws has three faults. Each has a remedy.
 #
 # ## A one-sided kernel moves features
 #
@@ -141,41 +133,59 @@ for name, value in auto.parameters.items():
 # derivative, which peaks where the bump does. $T$ is no longer triangular, so the library keeps the
 # determinant in {eq}`eq-regression`, and finds the maximum by Newton's method.
 #
-# To see the difference, we put a narrow bump through each kernel.
-
-# %%
-symmetric = dc.fit(w.cov, "symmetric")
-
-centre = len(d_perp) // 2
-steps = np.arange(len(d_perp)) - centre
-bump = np.exp(-0.5 * (steps / 2) ** 2)  # in units of each bin's error
-responses = {"auto": auto.windows @ bump, "symmetric": symmetric.windows @ bump}
+# The bump that matters is the acoustic peak, whose position measures cosmic distances. It lies beyond
+# the reach of our mocks, so we take $\xi(s)$ and its Gaussian covariance from linear theory, for a survey
+# like BOSS. This $\xi$ crosses zero, so the paper's two kernels are also prewhitened by $\sigma$.
 
 # %% tags=["hide-input", "remove-output"]
-fig, axes = plt.subplots(2, 2, figsize=(6.8, 5.2), sharex=True, sharey="row")
-for (top, bottom), t in zip(axes.T, (auto, symmetric), strict=True):
-    plots.windows(t, [centre], x=d_perp, ax=top)
-    top.set(title=t.method, xlabel="")
-    bottom.plot(d_perp, bump, "C1--", label="bump")
-    bottom.plot(d_perp, responses[t.method], "C0.-", label="transformed")
-    bottom.set(xlabel=figures.PERP, ylabel="height")
-    for ax in top, bottom:
-        ax.axvline(d_perp[centre], color="0.75", lw=1, zorder=0)
-        ax.label_outer()
-fig.legend(handles=bottom.lines[:2], loc="outside lower center", ncols=2)
+from colossus.cosmology import cosmology
+
+# In Mpc/h. Galaxies of bias 2 at z = 0.5, with the peak blurred by their motions.
+volume, density, blur = 3e9, 3e-4, 5
+k, shells = np.linspace(1e-3, 2, 4000), np.arange(20, 201, 5)
+universe = cosmology.setCosmology("planck18", persistence="")
+power = 2**2 * universe.matterPowerSpectrum(k, 0.5)
+inside = shells[:, None] ** 2 * special.spherical_jn(1, np.outer(shells, k)) / k
+waves = 3 * np.diff(inside, axis=0) / np.diff(shells**3)[:, None]  # mean j₀(ks)
+modes = k**2 * (k[1] - k[0]) / (2 * np.pi**2)
+s = (shells[:-1] + shells[1:]) / 2
+acoustic = waves @ (modes * power * np.exp(-((k * blur) ** 2)))
+acoustic_cov = 2 / volume * (waves * modes * (power + 1 / density) ** 2) @ waves.T
+
+
+def peak(values: np.ndarray) -> float:
+    """The vertex of a parabola through the top of s²ξ."""
+    top = np.argmax(np.where(abs(s - 105) < 25, s**2 * values, -np.inf))
+    a, b, _ = np.polyfit(*np.array([s, s**2 * values])[:, top - 1 : top + 2], 2)
+    return -b / (2 * a)
+
+
+fig, axes = plt.subplots(2, 2, figsize=(6.8, 5), sharex=True, sharey=True)
+shifts, methods = {}, ["cholesky3+eps", "auto", "fs3+eps", "symmetric"]
+for ax, method in zip(axes.flat, methods, strict=True):
+    direction = "backward" if method in paper.METHODS else "forward"
+    moved = dc.fit(acoustic_cov, method, direction=direction).apply(acoustic)
+    shifts[f"peak_{method.split('3')[0]}"] = abs(peak(moved) - peak(acoustic))
+    ax.axvline(peak(acoustic), color="0.75", lw=1)
+    ax.plot(s, s**2 * acoustic, "C1--", s, s**2 * moved, "C0.-")
+    ax.set(title=paper.METHODS.get(method, method), xlim=(55, 150))
+    ax.set(xlabel="$s$ [Mpc/$h$]", ylabel=r"$s^2\xi$ [Mpc$^2$/$h^2$]")
+    ax.label_outer()
 page.figure("bump", fig)
+page.quote(".1f", **shifts)
 
 # %% [markdown]
 # ```{glue:figure} bump
 # :name: fig-bump
-# :alt: Above, one kernel has negative weights only to the right of its bin, and the other on both sides. Below, the first turns a bump into a trough and a displaced crest, and the second into a taller bump in the same place.
+# :alt: Four panels of the acoustic peak. The two one-sided kernels move its crest to opposite sides, and the two-sided kernels make it taller in nearly the same place.
 #
-# Above: the weights that make up the middle bin, which are its **window function**. Below: what
-# each kernel does to a bump centred on the grey line. Both sharpen it, but only `auto` moves it.
+# The acoustic peak (dashed) through four kernels. All of them sharpen it.
 # ```
 #
-# On real data the bump is the acoustic peak, whose position measures cosmic distances. On mocks of
-# the BOSS survey, `auto` [moves it by more than a bin](../book/published.md#the-acoustic-peak).
+# The paper's Cholesky 3+ε draws on earlier bins, and moves the crest inward by {glue:text}`peak_cholesky` Mpc/$h$.
+# `auto` moves it outward by {glue:text}`peak_auto`. The paper's own two-sided kernel, FS (Fisher square root) 3+ε,
+# hardly moves it: by {glue:text}`peak_fs`, against {glue:text}`peak_symmetric` for `symmetric`.
+# [Mocks of BOSS itself](../book/published.md#the-acoustic-peak) agree.
 #
 # ## Noise in σ makes a zigzag
 #
@@ -241,6 +251,7 @@ page.figure("zigzag", fig)
 # the value that makes the observed bends most likely, so that $f$ errs toward keeping a peak.
 
 # %%
+symmetric = dc.fit(w.cov, "symmetric")
 data = w.samples[0]  # one mock stands for the measurement
 reference = dc.smooth(data, w.cov)
 points, errors = symmetric.apply(data, about=reference), symmetric.errors
@@ -275,88 +286,61 @@ page.figure("about", fig)
 # than their bars suggest, whatever the truth is. Their scatter about it is no test of fit.
 # ```
 #
-# One picture proves little. So we take many mocks, and compare `auto`, which has none of the three
-# remedies, with `symmetric` about a smooth curve, which has them all.
+# One picture proves little. The first exercise tries many mocks, and
+# [Published covariances](../book/published.md) measures all three faults on real surveys.
+#
+# ## Many blocks
+#
+# Measurements often come as several curves, or **blocks**, such as multipoles or redshift slices. Each
+# gets its own kernel, so the correlations between blocks remain. They may be weak, but they add up: an
+# error in the amplitude of all the curves is counted again in every panel.
+#
+# The method `joint` takes one more step. With $R$ the correlation matrix that `symmetric` leaves, and
+# $E$ the diagonal matrix of its error bars,
+#
+# $$
+# T' = E\,R^{-1/2}E^{-1}\,T.
+# $$
+#
+# The bars are the same, and no correlation is left. The price is that $T'$ uses every entry of $C$,
+# noise and all. Noise spreads the eigenvalues of $R$, so given the number of mocks, `joint` first draws
+# them together {cite:p}`ledoit2020`. Here the blocks are four slices of $\xi$ along the line of sight.
 
+# %%
+slices = xi.samples.reshape(-1, *xi.shape)[:, :, :4]
+stacked = slices.transpose(0, 2, 1).reshape(len(slices), -1)
+seen, unseen = np.array_split(stacked, 2)
+change = 0.2 * stacked.mean(axis=0)  # every curve 20% higher
 
-# %% tags=["hide-input"]
-def offsets(t: dc.Transform, values: np.ndarray, cov: np.ndarray) -> np.ndarray:
-    """How far each point is drawn from the original, in its error bars."""
-    grid = values.reshape(t.shape)
-    about = dc.smooth(grid, cov) if t.method == "symmetric" else None
-    return (t.apply(grid, about=about) - grid) / t.errors.reshape(t.shape)
-
-
-def zigzag(values: np.ndarray) -> float:
-    """The largest amplitude of a bend one way, back, and that way again."""
-    bends = np.diff(values, 2)
-    swings = np.array([bends[..., :-2], -bends[..., 1:-1], bends[..., 2:]])
-    return max(swings.min(axis=0).max(), (-swings).min(axis=0).max(), 0) / 4
-
-
-def largest_step(t: dc.Transform, cov: np.ndarray) -> float:
-    growth = np.log(t.errors / np.sqrt(np.diag(cov))).reshape(t.shape)
-    axes = range(growth.ndim)
-    return np.exp(max(np.abs(np.diff(growth, axis=a)).max() for a in axes))
-
-
-def spread(values: list[float]) -> str:
-    return f"{np.median(values):.2f} ({np.max(values):.2f})"
-
-
-rows = []
-for symbol, statistic, count in ("w", w, 100), ("ξ", xi, 12):
-    cov, mean, shape = statistic.cov, statistic.mean, statistic.shape
-    sets = range(0, len(statistic.samples) - 199, 200)[:5]
-    noisy = [np.cov(statistic.samples[start:][:200].T) for start in sets]
-    for method in "auto", "symmetric":
-        t = dc.fit(
-            cov, method, shape, data=mean, n_samples=len(statistic.samples)
-        )
-        farthest = [
-            np.abs(offsets(t, mock, cov)).max()
-            for mock in statistic.samples[:count]
-        ]
-        steps, zigzags = [largest_step(t, cov)], []
-        for few_cov in noisy:
-            t = dc.fit(few_cov, method, shape, data=mean, n_samples=200)
-            zigzags.append(zigzag(offsets(t, mean, few_cov)))
-            steps.append(largest_step(t, few_cov))
-        cells = map(spread, (farthest, steps, zigzags))
-        rows.append([f"{symbol}, {method}", count, *cells])
-page.table(["", "Mocks", "Farthest point", "Step in growth", "Zigzag"], rows)
+print(f"true χ²: {dc.chi2(change, np.cov(unseen.T)):.1f}")
+for method in "symmetric", "joint":
+    t = dc.fit(np.cov(seen.T), method, blocks=4, n_samples=len(seen))
+    print(
+        f"by the bars of {method}: {np.sum((t.apply(change) / t.errors) ** 2):.1f}"
+    )
 
 # %% [markdown]
-# Entries are medians, with the worst case in brackets.
-#
-# - **Farthest point** is the largest distance of a drawn point from the original, in new error bars.
-#   Independent points scatter by one bar, so the farthest of many should lie about two bars away, and now and then three.
-# - **Step in growth** is the largest factor by which the growth of the bars differs between neighbours.
-# - **Zigzag** is the largest up-down-up swing that is added to the smooth mean, in error bars, with
-#   covariances from 200 mocks.
-#
-# [Published covariances](../book/published.md) has the same measures for real surveys. Their curves are steeper
-# than ours, compared with their errors, and the remedies matter more.
-#
 # ## What the better picture costs
 #
 # Equal weights on both sides are a constraint. Do they leave more correlation? We fit each
 # method to a random half of the boxes, measure the residual on the other half, and repeat for ten
-# such splits. The rivals are the paper's best two kernels, Cholesky 3+ε and FS (Fisher square root) 3+ε,
-# and the exact whitener, which has a weight for every pair of bins.
+# such splits. The rivals are the paper's best two kernels, and the exact whitener, which has a weight
+# for every pair of bins. For $w$ we add the mirror image of Table 1's Cholesky 3+ε, which draws on later bins.
 
 
 # %% tags=["hide-input"]
 def fitted(statistic: Statistic) -> dict[str, dc.Transform]:
-    count = len(statistic.samples)
-    cov, shape = statistic.cov, statistic.shape
-    ours = {
+    cov, shape, count = statistic.cov, statistic.shape, len(statistic.samples)
+    fits = {
         m: dc.fit(cov, m, shape, n_samples=count) for m in ("auto", "symmetric")
     }
-    return ours | {
-        paper.METHODS[m]: dc.fit(cov, m, shape, scale=statistic.mean)
-        for m in ("cholesky3+eps", "fs3+eps")
-    }
+    for method in "cholesky3+eps", "fs3+eps":
+        fits[paper.METHODS[method]] = statistic.transforms[method]
+    if len(shape) == 1:
+        fits["Mirrored Cholesky"] = dc.fit(
+            cov, "cholesky3+eps", scale=statistic.mean
+        )
+    return fits
 
 
 def held_out(statistic: Statistic, split: int) -> dict[str, tuple[int, float]]:
@@ -397,6 +381,7 @@ page.quote(
     ".0%",
     above_w=means["w", "auto"] / floor - 1,
     above_xi=means["ξ", "auto"] / floor - 1,
+    above_paper=means["w", "Cholesky 3+ε"] / floor - 1,
 )
 page.quote(
     ".2f",
@@ -408,17 +393,17 @@ page.quote(
 # %% [markdown]
 # The ± is the scatter from split to split. Even independent bins show chance correlations in a finite
 # set of mocks, so no residual can be expected below a **noise floor**, here {glue:text}`floor`. `auto` comes
-# within {glue:text}`above_w` of it for $w$ and {glue:text}`above_xi` for $\xi$. `symmetric` leaves
+# within {glue:text}`above_w` of it for $w$ (Table 1's kernel, {glue:text}`above_paper`) and {glue:text}`above_xi` for $\xi$. `symmetric` leaves
 # {glue:text}`symmetric_w` times as much as `auto` for $w$ ({glue:text}`symmetric_w_worst` in the worst split), and
 # {glue:text}`symmetric_xi` times for $\xi$. The exact whitener, perfect on the mocks that made it, does worse
 # than either on fresh ones, because it has learned their noise.
 #
-# Some of our choices were made with such results in view. The menu of `auto` was settled on a separate
-# suite of seeds, after a first version had been tried on these seeds. The links and limits of `symmetric`
-# were settled on these seeds, with a simpler recipe for the mocks, and on the published covariances.
+# Some of our choices were made with such results in view. The menu of `auto` was settled on these seeds
+# and on a separate suite; the links and limits of `symmetric` on these seeds and on the published
+# covariances; and the shrinkage of `joint` on draws from those covariances.
 #
-# A transformed bin should also still measure one scale. The next table shows how local the
-# window functions are, as medians over the bins.
+# A transformed bin should also still measure one scale. Its weights are its **window function**, and the next
+# table shows how local these are, as medians over the bins.
 
 
 # %% tags=["hide-input"]
@@ -448,7 +433,7 @@ page.table(
 #
 # ## A real N-body catalogue
 #
-# Does any of this depend on our approximate haloes? The pair counter Corrfunc installs a galaxy
+# Does any of this depend on our approximate haloes? The pair counter Corrfunc {cite:p}`sinha2020` installs a galaxy
 # catalogue from an N-body simulation, `gals_Mr19`: far fainter and denser than ours, in a periodic
 # box of 420 Mpc/$h$. We cut it into sub-volumes, and count the pairs $DD$ in rings about each galaxy, out
 # to a depth $\pi_\mathrm{max}$ in front and behind. Unclustered galaxies would give $RR$ pairs, and
@@ -467,7 +452,7 @@ from pathlib import Path
 
 def subvolume_w(galaxies: np.ndarray) -> np.ndarray:
     box, divisions, pi_max = 420, 8, 20
-    radii = np.geomspace(0.2, 10, 17)
+    radii = np.geomspace(0.2, 8, 17)
     pairs = dc.count_pairs(
         galaxies, box, radii, [0, pi_max], divisions=divisions, threads=1
     )
@@ -490,8 +475,10 @@ else:
     first, second = np.split(subvolume_w(galaxies), 2)
     print(f"{len(galaxies):,} galaxies; residuals in {len(second)} sub-volumes")
     print(f"{'no transform':16}{dc.mean_residual(np.cov(second.T)):.3f}")
+    as_in_paper = {"scale": first.mean(axis=0), "direction": "backward"}
     for method in "cholesky3", "cholesky3+eps", "fs3+eps", "auto", "symmetric":
-        t = dc.fit(np.cov(first.T), method, samples=first)
+        options = as_in_paper if method in paper.METHODS else {"samples": first}
+        t = dc.fit(np.cov(first.T), method, **options)
         left = dc.mean_residual(np.cov(t.apply(second).T))
         print(
             f"{method:16}{left:.3f}   rows that cancel: {np.sum(~t.normalised)}"
@@ -502,3 +489,31 @@ else:
 # So dense a sample has little shot noise, and the paper's kernels come close to the ideal
 # derivative: the weights of many rows cancel, summing to about zero or less. That leaves little room for the pedestal ε. The sub-volumes
 # are small, and one cluster can dominate, so the true noise floor probably lies above the Gaussian figure.
+#
+# ## Exercises
+#
+# **1.** Draw 100 mocks of $w$ with `symmetric`, each about its own smooth curve. How far from the original
+# is the farthest point of each, in its new error bars? Compare `auto` with no reference.
+#
+# **2.** Fit `joint` to only 100 of the stacked mocks, with and without `n_samples`. How often does a 5%
+# test of $\chi^2$ from its bars reject the true mean of the unseen mocks?
+
+# %% tags=["hide-cell", "solution"]
+# Solution 1
+mocks = w.samples[:100]
+auto = dc.fit(w.cov, "auto", samples=w.samples, data=w.mean)
+for t, about in (symmetric, [dc.smooth(m, w.cov) for m in mocks]), (auto, None):
+    farthest = np.max(abs(t.apply(mocks, about) - mocks) / t.errors, axis=1)
+    print(
+        f"{t.method}: typically {np.median(farthest):.1f}, at most {farthest.max():.1f}"
+    )
+print("Noise alone puts the farthest of 30 points about two bars away.")
+
+# %% tags=["hide-cell", "solution"]
+# Solution 2
+limit = stats.chi2.isf(0.05, df=unseen.shape[1])
+for count in None, 100:
+    t = dc.fit(np.cov(seen[:100].T), "joint", blocks=4, n_samples=count)
+    pulls = t.apply(unseen - unseen.mean(axis=0)) / t.errors
+    print(f"n_samples={count}: {np.mean(np.sum(pulls**2, axis=1) > limit):.0%}")
+print("Taken as exact, a noisy covariance rejects the truth.")
