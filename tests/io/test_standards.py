@@ -1,5 +1,7 @@
 """Files that describe themselves. Those of sacc and TreeCorr are written by those packages."""
 
+import warnings
+
 import numpy as np
 import pytest
 import sacc
@@ -166,3 +168,52 @@ def test_cosmocov_rows_are_summed_and_give_the_blocks():
     found = dc.read("cov", "data")
     assert_allclose(found.cov, gaussian + other)
     assert found.blocks == (5, 5)
+
+
+def test_a_sacc_file_of_more_than_ten_data_types():
+    data = sacc.Sacc()
+    data.add_tracer("NZ", "a", THETA, THETA)
+    for index in range(12):
+        for theta in THETA[: 3 + index % 3]:
+            data.add_data_point(f"galaxy_shear_xi_t{index}", ("a", "a"), index - theta, theta=theta)
+    data.add_covariance(realistic(48))
+    data.save_fits("file")
+    found = read("file")
+    assert_allclose(found.data, data.mean)
+    assert found.block_names == tuple(f"galaxy_shear_xi_t{index} a,a" for index in range(12))
+
+
+def scalar_field(count):
+    rng = np.random.default_rng(0)
+    x, y = rng.uniform(0, 30, (2, count))
+    return treecorr.Catalog(x=x, y=y, k=rng.normal(size=count), npatch=4, rng=rng)
+
+
+@pytest.mark.parametrize("name", ["file.txt", "file.hdf5"])
+def test_a_treecorr_grid(name):
+    settings = {"bin_type": "TwoD", "var_method": "jackknife", "num_threads": 1}
+    result = treecorr.NKCorrelation(max_sep=6, nbins=3, **settings)
+    result.process(scalar_field(300), scalar_field(300))
+    result.write(name, write_cov=True, precision=10)
+    found = read(name)
+    assert (found.shape, found.x) == ((3, 3), None)
+    assert_allclose(found.data.reshape(3, 3), result.xi)
+    assert_allclose(found.cov, result.cov)
+    with pytest.warns(UserWarning, match="repeat or turn back"):
+        dc.read(name, name, columns="r_nom,kappa")
+
+
+@pytest.mark.parametrize("name", ["file.txt", "file.hdf5"])
+@pytest.mark.parametrize(
+    "bins", [{"nphi_bins": 3}, {"bin_type": "LogRUV", "nubins": 2, "nvbins": 2}], ids=str
+)
+def test_treecorr_s_three_point_function(name, bins):
+    settings = {"var_method": "jackknife", "num_threads": 1}
+    result = treecorr.KKKCorrelation(min_sep=2, max_sep=5, nbins=2, **bins, **settings)
+    result.process(scalar_field(200), algo="triangle")
+    result.write(name, write_cov=True, precision=10)
+    with warnings.catch_warnings(action="ignore"):  # about the noise of four patches
+        found = read(name)
+    assert_allclose(found.data, result.zeta.ravel())
+    assert_allclose(found.cov, result.cov)
+    assert set(found.blocks) == {result.zeta.shape[-1]}

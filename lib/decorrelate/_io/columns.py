@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,12 @@ def value_columns(item: Item, table: Array, names: Sequence[str] | None, sigma: 
     """
     if names is not None:
         first, *rest = map(item.column_index, names)
-        return Columns(first, rest, []) if rest else Columns(None, [first], [])
+        values = rest or [first]
+        errors = [place for place in _named(item, _ERROR) if place > min(values)]
+        errors = [place for place in errors if place not in values]
+        if len(errors) != len(values):  # then each must stand beside its values
+            errors = [place + 1 for place in values if place + 1 in errors]
+        return Columns(first if rest else None, values, errors)
     x = _separations(item, table)
     if x is None:
         raise ValueError(
@@ -50,12 +55,18 @@ def value_columns(item: Item, table: Array, names: Sequence[str] | None, sigma: 
     aside = [place for place in _named(item, SEPARATION) if mostly_rising(table[:, place])]
     aside += _named(item, _BOOKKEEPING)
     others = [p for p in others if p not in aside and not _follows(table[:, p], table[:, x])]
-    # If every name suggests an error, as in 'delta_sigma err', only the numbers can tell.
-    named_errors = _named(item, _ERROR) if set(others) - set(_named(item, _ERROR)) else []
+    # Numbers outrank names. Each column that has the errors of a block needs one of values, so
+    # in 'Sigma dSigma' the first is no error. If every name suggests one, none counts.
+    agrees = {p: _like_errors(table[:, p], sigma) for p in others}
+    proven = [p for p in others if agrees[p].any()]
+    named = [p for p in others if p in _named(item, _ERROR) and p not in proven]
+    lacking = min(len(proven), np.any([*agrees.values()], axis=0).sum())
+    lacking -= len(others) - len(proven) - len(named)
+    errors = [p for p in _named(item, _ERROR) if p not in named[: max(lacking, 0)]]
+    errors = errors if set(others) - set(errors) else []
     chosen = Columns(x, [], [])
     for place in others:
-        n_blocks = len(chosen.values)
-        is_error = place in named_errors or _equals_errors(table[:, place], sigma, n_blocks)
+        is_error = place in errors or agrees[place][: len(chosen.values)].any()
         (chosen.errors if is_error else chosen.values).append(place)
     if len(chosen.values) != 1 and not (chosen.values and (item.columns or len(sigma))):
         raise ValueError("give `columns=`, by name or from 0: the separations, then the values")
@@ -95,10 +106,10 @@ def _follows(column: Array, x: Array) -> bool:
     return bool((np.abs(column - x) <= 2 * np.abs(np.gradient(x))).all())
 
 
-def _equals_errors(column: Array, sigma: Array, n_blocks: int) -> bool:
-    """Whether a column is, to 20%, the errors of one of the first blocks."""
-    n_blocks = min(n_blocks, len(sigma) // len(column))
+def _like_errors(column: Array, sigma: Array) -> Any:
+    """For each block of the column's length, whether the column is its errors, to 20%."""
+    n_blocks = len(sigma) // len(column)
     blocks = sigma[: n_blocks * len(column)].reshape(n_blocks, len(column))
     known = blocks > 0  # an empty bin agrees with anything
     agree = np.isclose(column, blocks, rtol=0.2, atol=0) | ~known
-    return bool((agree.all(axis=1) & known.any(axis=1)).any())
+    return agree.all(axis=1) & known.any(axis=1)

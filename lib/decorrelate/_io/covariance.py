@@ -5,8 +5,16 @@ import re
 from pathlib import Path
 
 import numpy as np
+import scipy.linalg
 
-from .._support.checks import MAX_BINS, Array, as_covariance, check_definite, check_size
+from .._support.checks import (
+    MAX_BINS,
+    Array,
+    as_covariance,
+    check_definite,
+    check_size,
+    is_symmetric,
+)
 from .._support.files import PathLike
 from .containers import Item, open_source
 from .standards import standard_covariance
@@ -64,6 +72,8 @@ def _matrix(item: Item, layout: str | None) -> Vectors:
         shape = (math.prod(shape[:2]),) * 2
     if len(shape) > 2 and shape[0] == 1:  # a matrix in one cell of a table
         shape = shape[1:]
+    if len(shape) == 3 and shape[1] == shape[2] and shape[0] * shape[1] <= MAX_BINS:
+        shape = shape[0] * shape[1], shape[2]  # one matrix below another
     if len(shape) > 2:
         raise ValueError(
             f"an array of shape {shape} is not a covariance; if it holds realisations, {SAY_KIND}"
@@ -78,6 +88,8 @@ def _matrix(item: Item, layout: str | None) -> Vectors:
         values, lengths = _without_size(values, lengths)
     elif values.shape[1:] == (1,) and _symmetric(_as_square(values[1:])):
         values, lengths = _without_size(values.ravel(), np.ones(len(values), dtype=int))
+    if layout is None and (stack := _from_stack(values, lengths)):
+        return stack
     if values.ndim == 2 and min(values.shape) > 1:
         return _from_table(values, layout)
     return _from_stream(values.ravel(), lengths, layout, item.odd_line())
@@ -95,6 +107,22 @@ def _without_size(values: Array, lengths: np.ndarray) -> tuple[Array, np.ndarray
     if len(first) <= 2 and (first == n).all() and n > 1 and n % 1 == 0 and holds:
         return (rest.reshape(len(others), -1), None) if regular else (rest, others)
     return values, lengths
+
+
+def _from_stack(values: Array, lengths: np.ndarray | None) -> Vectors | None:
+    """Symmetric matrices, one below another, as the blocks of one. None for anything else."""
+    widths = [values.size // len(values)] * len(values) if lengths is None else lengths.tolist()
+    squares, rest = [], values.ravel()
+    while widths and (n := widths[0]) > 1 and widths[:n] == [n] * n and n * n < values.size:
+        squares.append(rest[: n * n].reshape(n, n))
+        if not is_symmetric(squares[-1], least=2):
+            return None
+        widths, rest = widths[n:], rest[n * n :]
+    if widths:
+        return None
+    check_size(sum(sizes := tuple(map(len, squares))))
+    origin = f"{len(sizes)} square matrices, one below another, taken as uncorrelated blocks"
+    return Vectors(scipy.linalg.block_diag(*squares), origin, blocks=sizes)
 
 
 def _from_table(table: Array, layout: str | None) -> Vectors:

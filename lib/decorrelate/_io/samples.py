@@ -100,7 +100,7 @@ def flattened(table: Array, shape: Any, blocks: Any, plane: int | None = None) -
         )
     if table.ndim != 2 or min(table.shape) < 2:
         raise ValueError(f"realisations must form a table, not an array of shape {table.shape}")
-    if is_symmetric(table):
+    if is_symmetric(table[: table.shape[1]]):  # perhaps the first of several
         raise ValueError("this symmetric matrix is no table of realisations, but a covariance")
     return table
 

@@ -1,5 +1,6 @@
-"""Files that describe themselves: CosmoSIS two-point FITS, sacc and TreeCorr."""
+"""Files that describe themselves: CosmoSIS two-point FITS, sacc, TreeCorr and lsstypes."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -11,13 +12,13 @@ from .vectors import Vectors
 
 Table = dict[str, Item]
 
-_SEPARATIONS = "ang", "theta", "ell", "k", "r"
-_TREECORR_VALUES = "xip", "xim", "xi", "gamT", "kappa", "kgamT", "vR", "tR", "qR", "z_real"
+_SEPARATIONS = "ang", "theta", "ell", "k", "r", "s"
+_TREECORR_VALUES = "xip", "xim", "xi", "gamT", "kappa", "kgamT", "vR", "tR", "qR", "z_real", "zeta"
 
 
 def standard_data(source: Source) -> Vectors | None:
     """The data vector in named blocks, if the file is of one of these kinds."""
-    return _cosmosis(source) or _sacc(source) or _treecorr(source)
+    return _cosmosis(source) or _sacc(source) or _treecorr(source) or _multipoles(source)
 
 
 def standard_covariance(source: Source) -> Array | None:
@@ -68,7 +69,9 @@ def _sacc(source: Source) -> Vectors | None:
     tables, labels = [], []
     for name in _sacc_tables(source, "data"):
         table, kind = _columns(source, name), source.headers[name]["saccname"]
-        tracers = [read() for key, read in source.words.items() if f"{name}/tracer_" in key]
+        tracers = [
+            read() for key, read in source.words.items() if key.startswith(f"{name}/tracer_")
+        ]
         labels += _labels(kind, table, tracers)
         tables.append(table)
     if not tables:
@@ -115,22 +118,43 @@ def _treecorr(source: Source) -> Vectors | None:
         return None
     names = [name for name in _TREECORR_VALUES if name.lower() in table]
     if not names:
-        raise ValueError("this TreeCorr file has only pair counts; write it with rr= as well")
-    x = table["r_nom"].load()
-    return Vectors(
-        np.concatenate([table[name.lower()].load() for name in names]),
-        f", TreeCorr's {' and '.join(names)} against r_nom",
-        x=np.tile(x, len(names)),
-        x_name="r_nom",
-        blocks=(len(x),) * len(names),
-        block_names=tuple(names),
-    )
+        raise ValueError(
+            "this TreeCorr file has no real statistic; write pair counts with rr= as well, or name "
+            "the columns that the covariance is of with `columns=`"
+        )
+    # Triangles have three nominal sizes, of which the last varies fastest.
+    axis = next(name for name in ("phi_nom", "v_nom", "r_nom", "d3_nom") if name in table)
+    x, values = table[axis].load().ravel(), [table[name.lower()].load() for name in names]
+    found = Vectors(np.ravel(values), f", TreeCorr's {' and '.join(names)}", block_names=(*names,))
+    if len(names) == 1 and "TwoD" in str([*source.meta.values()]):
+        return found._replace(shape=(math.isqrt(len(x)),) * 2)
+    origin, blocks = f"{found.origin} against {axis}", (len(x),) * len(names)
+    return found._replace(origin=origin, x=np.tile(x, len(names)), x_name=axis, blocks=blocks)
+
+
+def _multipoles(source: Source) -> Vectors | None:
+    """A group for each multipole, named by its order, as lsstypes writes them."""
+    groups = {parent(name) for name in source.items if leaf(name) == "value"}
+    if len(groups) < 2 or not all(group.isdecimal() for group in groups):
+        return None
+    tables = {group: _columns(source, group) for group in sorted(groups, key=int)}
+    labels = [
+        label for group, table in tables.items() for label in _labels(f"ell{group}", table, [])
+    ]
+    return _by_label("lsstypes", [*tables.values()], labels, np.arange(len(labels)))
 
 
 def _treecorr_table(source: Source) -> Table:
     """The results are in 'main' if there are other tables, as for patches and randoms."""
     tables = (_columns(source, name) for name in ("main", "table", "1", ""))
-    return next((table for table in tables if {"r_nom", "meanlogr"} <= set(table)), {})
+    return next(
+        (
+            table
+            for table in tables
+            if {"meanlogr", "meanlogd2"} & set(table) and {"r_nom", "d2_nom"} & set(table)
+        ),
+        {},
+    )
 
 
 def _columns(source: Source, table: str) -> Table:

@@ -109,10 +109,12 @@ def as_samples(values: ArrayLike, at_least: int = 2) -> Array:
     return samples
 
 
-def is_symmetric(table: Array) -> bool:
+def is_symmetric(table: Array, least: int = 3) -> bool:
     """Whether a table is a symmetric matrix, as a table of other things never is by chance."""
-    square = table.ndim == 2 and table.shape[0] == table.shape[1] > 2
-    return square and np.allclose(table, table.T, rtol=1e-6, atol=1e-12 * np.abs(table).max())
+    if table.ndim != 2 or len(table) < least or table.shape[1] != len(table):
+        return False
+    largest = np.abs(table).max()
+    return bool(np.isfinite(largest)) and np.allclose(table, table.T, 1e-6, atol=1e-12 * largest)
 
 
 def as_square(values: ArrayLike) -> Array:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 COMMENT = re.compile(r'[\s"]*(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|!|//)')
 # 1.5D-03, and 1.5-103, which Fortran writes when the exponent needs three digits.
 _FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))[dD]([-+]?\d+)|([-+]?\d*\.\d+)([-+]\d{3})")
+_COMPLEX = re.compile(r".+[-+].+j\)?")
 _NUMERIC = re.compile(r"[-+−\d.,eEdD]*\d[-+−\d.,eEdD]*")
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
@@ -58,7 +59,7 @@ class Dialect(NamedTuple):
             return [row[place] for place in filled]
         return row[filled[0] : filled[-1] + 1]
 
-    def numbers(self, cells: Sequence[str]) -> list[float | None]:
+    def numbers(self, cells: Sequence[str]) -> list[complex | None]:
         """The value of each cell, with None for those that are not numbers."""
         if not self.decimal_comma and "_" not in "".join(cells):
             try:
@@ -67,14 +68,14 @@ class Dialect(NamedTuple):
                 pass
         return [self.number(cell) for cell in cells]
 
-    def number(self, cell: str) -> float | None:
+    def number(self, cell: str) -> complex | None:
         if "_" in cell or (self.decimal_comma and "." in cell):  # float() reads 1_0 as ten
             return None
         cell = cell.replace("−", "-").replace(",", "." if self.decimal_comma else ",")
         if match := _FORTRAN.fullmatch(cell):
             cell = "e".join(part for part in match.groups() if part)
         try:
-            return float(cell)
+            return complex(cell) if _COMPLEX.fullmatch(cell) else float(cell)
         except ValueError:
             return None
 

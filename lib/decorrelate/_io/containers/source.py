@@ -29,7 +29,10 @@ class Item:
         """The values as native float64, with NaN for those that are masked."""
         if math.prod(self.shape) > 5 * MAX_BINS**2:
             raise ValueError(f"an array of shape {self.shape} is too large; split the file")
-        return np.asarray(np.ma.filled(np.ma.asarray(self.read()).astype(float), np.nan))
+        values = np.ma.asarray(self.read())
+        if values.dtype.kind == "c":
+            values = _real_parts(values, self.columns)
+        return np.asarray(np.ma.filled(values.astype(float), np.nan))
 
     def column_index(self, name: str) -> int:
         """The place of a table's column, given by name or by number from 0."""
@@ -120,7 +123,7 @@ class Source:
                 self.items[name] = Item((*shape, len(flat)), stack, flat, skipped=others)
         elif shape == () and dtype.kind in "fiuSU":
             self.note({leaf(name): np.asarray(read()).item()}, parent(name))
-        elif dtype.kind in "fiu":
+        elif dtype.kind in "fiuc":
             self.items[name] = Item(shape, read)
         elif dtype.kind in "SU":
             self.words[name] = read
@@ -183,6 +186,21 @@ def parent(name: str) -> str:
 def leaf(name: str) -> str:
     """A name in lower case, without the group or table that holds it."""
     return name.rpartition("/")[2].lower()
+
+
+def _real_parts(values: Any, columns: list[str] | None) -> Any:
+    """Even multipoles are real, and odd ones imaginary. With no name, one part must be nothing."""
+    real, imaginary = (np.nansum(np.abs(part), axis=0) for part in (values.real, values.imag))
+    odd, unclear = (
+        imaginary > real,
+        np.minimum(real, imaginary) > 1e-3 * np.maximum(real, imaginary),
+    )
+    for place, name in enumerate(columns or ()):
+        if order := re.fullmatch(r"(?:P|xi)_?(\d)\b.*", name, re.IGNORECASE):
+            odd[place], unclear[place] = int(order[1]) % 2, False
+    if unclear.any():
+        raise ValueError("these numbers are complex; save the part that the covariance is of")
+    return np.where(odd, values.imag, values.real)
 
 
 def _field(read: Callable, column: str) -> Any:

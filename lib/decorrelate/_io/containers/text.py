@@ -3,7 +3,7 @@
 import itertools
 import re
 from array import array
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,7 +86,7 @@ def _comments_and_lines(text: str) -> tuple[dict[int, str], dict[int, str]]:
 def _rows(lines: dict[int, str], dialect: Dialect) -> tuple[Rows, list[str]]:
     """The rows of numbers, which may differ in length, and the headings above them."""
     words = _word_columns([dialect.cells(line) for line in [*lines.values()][-2:]], dialect)
-    values = array("d")
+    values: Any = [] if any("j" in line for line in lines.values()) else array("d")  # or complex
     lengths: dict[int, int] = {}
     headings: dict[int, str] = {}
     for number, line in lines.items():
@@ -104,7 +104,7 @@ def _rows(lines: dict[int, str], dialect: Dialect) -> tuple[Rows, list[str]]:
         elif None in row:
             raise _bad_cell(number, cells[row.index(None)])
         else:
-            values.extend(row)  # type: ignore[arg-type]
+            values.extend(row)
             lengths[number] = len(row)
     if not lengths:
         raise _no_rows(lines, dialect)
