@@ -11,7 +11,7 @@ COMMENT = re.compile(r'[\s"]*(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|%|!|
 # 1.5D-03, and 1.5-103, which Fortran writes when the exponent needs three digits.
 _FORTRAN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))[dD]([-+]?\d+)|([-+]?\d*\.\d+)([-+]\d{3})")
 _COMPLEX = re.compile(r".+[-+].+j\)?")
-_NUMERIC = re.compile(r"[-+−\d.,eEdD]*\d[-+−\d.,eEdD]*")
+_NUMERIC = re.compile(r"(?=.*\d)[-+−\d.,eEdD]+")
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
@@ -97,6 +97,8 @@ def detect(lines: Sequence[str], decimal: str | None) -> Dialect:
 
 
 def _commas_mark_decimals(lines: Sequence[str]) -> bool:
+    if not any("," in line for line in lines):
+        return False
     cells = [cell.strip('" ') for line in lines for cell in re.split(r'[;\s]+|","', line)]
     numeric = [cell for cell in cells if _NUMERIC.fullmatch(cell)]
     with_comma = [cell for cell in numeric if "," in cell]

@@ -190,7 +190,9 @@ def leaf(name: str) -> str:
 
 def _real_parts(values: Any, columns: list[str] | None) -> Any:
     """Even multipoles are real, and odd ones imaginary. With no name, one part must be nothing."""
-    real, imaginary = (np.nansum(np.abs(part), axis=0) for part in (values.real, values.imag))
+    real, imaginary = (
+        np.nan_to_num(np.abs(part)).max(axis=0) for part in (values.real, values.imag)
+    )
     odd, unclear = (
         imaginary > real,
         np.minimum(real, imaginary) > 1e-3 * np.maximum(real, imaginary),

@@ -44,7 +44,9 @@ def add_text(source: Source, content: str, decimal: str | None) -> None:
         raise ValueError("the file holds no numbers")
     dialect = detect([*lines.values()][-200:], decimal)
     rows, headings = _rows(lines, dialect)
-    remarks = [*comments.values(), *(" ".join(dialect.cells(line)) for line in headings)]
+    # The last remark that fits names the columns, so those below the table go first.
+    remarks = [comments[line] for line in sorted(comments, key=lambda n: n < rows.lines[-1])]
+    remarks += [" ".join(dialect.cells(line)) for line in headings]
     for remark in remarks:
         source.note(dict(_ENTRY.findall(remark)))
     source.note({"comment": "\n".join(remarks)})
