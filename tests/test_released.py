@@ -1,9 +1,10 @@
-"""Programs written against the first release, which every later one must run.
+"""Programs written against earlier releases, which every later one must run.
 
-They use every function, keyword, flag, JSON key and output column that it had. Add to this file;
+They use every function, keyword, flag, JSON key and output column of theirs. Add to this file;
 change nothing in it.
 """
 
+import inspect
 import json
 import subprocess
 import sys
@@ -15,7 +16,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 import decorrelate as dc
-from decorrelate import mocks, plots
+from decorrelate import book, mocks, plots
+from decorrelate.book import paper
 from helpers import PAPER_METHODS, command, draw, markov
 
 COV = 4 * markov(12)
@@ -242,3 +244,141 @@ def test_the_reproduce_command(capsys):
 def test_the_flags_that_need_a_cluster_or_minutes_are_still_offered(line, word):
     program = [sys.executable, "-m", "decorrelate", *line.split()]
     assert word in subprocess.check_output(program, text=True)
+
+
+def test_symmetric_kernels_and_references():
+    t = dc.fit(COV, "symmetric", select=X != 4)
+    reference = dc.smooth(data=DATA, cov=COV, blocks=None, select=X != 4)
+    assert_allclose(reference, DATA[X != 4], rtol=0.3)
+    expected = reference + t.matrix @ (DATA[X != 4] - reference)
+    assert_allclose(t.apply(DATA, about=reference), expected)
+    assert dc.smooth(DATA.reshape(4, 3), COV).shape == (4, 3)
+    assert dc.fit(COV, select=[slice(0, 3), slice(4, 8)]).blocks == (7,)
+    np.savetxt("matrix", np.linalg.inv(COV))
+    assert_allclose(dc.read_covariance("matrix", inverse=True), COV, atol=1e-12)
+
+    ax = plots.curve(t, DATA, COV, x=X, about=reference, model=DATA, ax=plt.subplots()[1])
+    assert_allclose(ax.containers[-1][0].get_ydata().astype(float), expected)
+    labels = {"ylabel": "mine", "power": 0, "about_label": "my curve"}
+    figure = plots.summary(t, COV, DATA, x=X, about=reference, model=DATA, **labels)
+    assert {"mine", "my curve"} <= {text.get_text() for text in figure.findobj(plt.Text)}
+
+
+def test_the_keywords_of_estimate_precision():
+    slopes = np.array([np.ones(12), X])
+    precision = dc.estimate_precision(
+        SAMPLES, blocks=(8, 4), x=np.r_[X[:8], X[:4]], target=2 * COV, derivatives=slopes
+    )
+    assert np.trace(precision @ COV) == pytest.approx(12, rel=0.3)
+
+
+def test_a_model_and_labels_in_the_fit_command(capsys):
+    np.savetxt("cov", COV)
+    np.savetxt("data", np.column_stack([X, DATA]))
+    np.savetxt("model", DATA + 1)
+    assert json.loads(run(capsys, "fit cov --data data --json"))["reference"] == "smooth"
+    line = "fit cov --data data --model model --xlabel r --ylabel w --power 1 --out out --json"
+    report = json.loads(run(capsys, line))
+    assert (report["method"], report["reference"]) == ("symmetric", "model")
+    assert set(report["chi2"]) == {"true", "original_bars", "decorrelated_bars"}
+    assert report["chi2"]["true"] == pytest.approx(np.linalg.inv(COV).sum())
+    table = np.genfromtxt("out/transformed.txt", names=True)
+    assert table.dtype.names[6:] == ("reference", "curve")
+    assert_allclose(table["curve"], DATA + 1 - dc.load("out/transform.npz").matrix.sum(axis=1))
+    heading = run(capsys, "fit cov").splitlines()[0]
+    assert " ".join(heading.split()) == "method parameters residual before after diagonal/true chi2"
+
+
+@pytest.mark.parametrize(
+    ("line", "n_bins"),
+    [
+        ("cov --method symmetric --interleaved 2 --drop 3 --drop 7:9", 9),
+        ("cov --select 0:3,4:8", 7),
+        ("inverse --inverse", 12),
+        ("corr --data data --sigma err", 12),
+        ("corr --sigma errors --sigma errors", 12),
+        ("cov --data all.npz --data-key a --data-key b", 12),
+        ("cov --data half --data half --columns 0,1 --columns 0,2", 12),
+        ("cov --data half --model model --model model --ylabel a --ylabel b", 12),
+        ("0 1 2 3 4 5 6 7 8 9 --samples independent --columns 0,1", 12),
+    ],
+)
+def test_the_later_flags_of_the_fit_command(capsys, line, n_bins):
+    files = {"cov": COV, "inverse": np.linalg.inv(COV), "corr": COV / 4, "errors": np.full(6, 2)}
+    files |= {"half": np.c_[X[:6], DATA[:6], -DATA[6:]], "model": DATA[:6]}
+    for name, values in (files | {str(n): np.c_[X, SAMPLES[n]] for n in range(10)}).items():
+        np.savetxt(name, values)
+    np.savetxt("data", np.c_[X, DATA, np.full(12, 2)], header="r w err")
+    np.savez("all.npz", a=DATA[:6], b=DATA[6:])
+    assert json.loads(run(capsys, f"fit {line} --json"))["n_bins"] == n_bins
+
+
+@pytest.mark.parametrize(
+    ("line", "n_bins"),
+    [
+        ("all.npz --key rows --target cov --derivatives slopes --blocks 2 --select 1:", 10),
+        ("all.npz --key columns --transpose --shape 4x3 --error-of-mean --decimal .", 12),
+        ("all.npz --key cube --plane 1 --interleaved 2 --drop 3 --samples independent", 11),
+        ("all.npz --key rows --data all.npz --data-key d --columns 0,1", 12),
+    ],
+)
+def test_the_precision_command(capsys, line, n_bins):
+    np.savetxt("cov", COV)
+    np.savetxt("slopes", [np.ones(12), X**2])
+    cube = np.dstack([0 * SAMPLES, SAMPLES])
+    np.savez("all.npz", d=np.c_[X, DATA], rows=SAMPLES, columns=SAMPLES.T, cube=cube)
+    out = run(capsys, f"precision {line} --out p.txt")
+    assert all(word in out for word in ("held out", "loss", "chi2 per bin", "Hartlap", "chi2 >"))
+    assert np.loadtxt("p.txt").shape == (n_bins, n_bins)
+
+
+def test_haloes_and_galaxies():
+    switches = {"infall": False, "outskirts": False, "shapes": False, "linking_length": 0.3}
+    cosmology = mocks.Cosmology(hubble_ratio=1.5)
+    assert cosmology.kms_per_mpc == pytest.approx(67.26)
+    suite = mocks.Suite(n_boxes=1, boxsize=200, grid=48, cosmology=cosmology, **switches)
+    haloes = mocks.haloes(suite=suite, box=0, cache="c")
+    assert haloes.position.shape == haloes.velocity.shape == (len(haloes.mass), 3)
+    assert haloes.radius.shape == haloes.concentration.shape == haloes.mass.shape
+    galaxies = mocks.galaxies(suite=suite, box=0, cache="c")
+    assert 0 < galaxies.n_centrals < len(galaxies.host) == len(galaxies.velocity)
+    assert_allclose(galaxies.redshift_space(cosmology.kms_per_mpc)[:, 0], galaxies.position[:, 0])
+
+
+def test_the_study_and_its_statistics():
+    for box in range(4):
+        write_haloes(f"box{box}.list", box)
+    bins = mocks.Bins(n_perp=6, n_par=6, xi_shape=(3, 3), xi_group=(2, 2), divisions=2)
+    suite = mocks.suite_from_haloes([f"box{box}.list" for box in range(4)], bins=bins)
+    study = book.Study(suite=suite, cache="c", n_jobs=1, scheduler=None)
+    study.prepare(everything=False)
+    assert (study.suite, study.ingredients, study.tilted.s) == (suite, {}, 0.2)
+    assert "4 boxes" in study.label and len(study.checks())
+    assert set(book.Study(mocks.Suite(), "c").ingredients) >= {"plain", "infall", "shapes", "wider"}
+    assert "infall" in inspect.signature(study.halo_clustering).parameters  # it takes minutes
+    assert list(study.derivatives(name="projected")) == list(study.stepped)
+    tilt = study.difference(name="projected", hod=study.tilted, boxes=study.perturbed_boxes)
+    assert_allclose(study.tilt(name="projected"), tilt)
+    assert (study.refitted().s, study.refit(name="anisotropic").shape) == (0.2, (9,))
+
+    w = study.statistic(name="projected", density="global", suite=suite)
+    assert isinstance(w, book.Statistic)
+    assert (w.name, w.samples.shape, w.box.shape, w.shape) == ("projected", (32, 6), (32,), (6,))
+    assert_allclose(w.prewhitened, np.cov(w.samples.T) / np.outer(w.mean, w.mean))
+    assert list(w.transforms) == PAPER_METHODS and 0 < w.noise_floor < 1
+    assert w.residual_after(kernel=w.kernel(method="fs2")) == pytest.approx(w.residual("fs2"))
+    assert_allclose(w.transformed(method="none", delta=tilt)[1], w.cov)
+    ratio = dc.chi2(tilt, w.cov, diagonal=True) / dc.chi2(tilt, w.cov)
+    assert w.chi2_ratio(method="none", delta=tilt) == pytest.approx(ratio)
+    assert [len(part.box) for part in (*w.halves(seed=0), w.rows(chosen=w.box == 0))] == [16, 16, 8]
+    assert w.jackknife(measure=book.Statistic.residual).value == w.residual(method="none")
+    weight = w.weight(method="cholesky2", name="-1")
+    assert isinstance(weight, book.Estimate)
+    assert f"{weight:.2f}" == f"{weight.value:.2f} ± {weight.error:.2f}"
+
+
+def test_the_paper_s_numbers():
+    for table in (paper.N_PARAMS, paper.RESIDUAL, paper.CHI2):
+        assert all(len(table[name]) == len(paper.METHODS) for name in ("projected", "anisotropic"))
+    assert paper.CHI2_TRUE and paper.REMARKS and paper.WEIGHTS
+    assert paper.kernel(statistic="anisotropic", method="fs2", shape=(15, 9)).shape == (135, 135)
