@@ -1,5 +1,6 @@
 """A precision matrix estimated from a dataset, with its report and its file."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -92,7 +93,7 @@ def precision(
         target=target,
         derivatives=derivatives,
         kind=self._kind,
-        groups=read_labels(groups) if paths_in(groups) else groups,
+        groups=read_labels(groups) if isinstance(groups, str | os.PathLike) else groups,
     )
     factor = len(self.samples) if self._of_mean else 1
     return Precision(matrix * factor, report, notes, bins.order[keep])

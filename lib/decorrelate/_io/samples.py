@@ -111,7 +111,7 @@ def read_labels(path: PathLike) -> np.ndarray:
         with open_source(path) as source:
             return source.items[source.find(None, "groups?|labels?")].load().ravel()
     except ValueError:
-        return np.array(decode(Path(path).read_bytes()).split())
+        return np.loadtxt(decode(Path(path).read_bytes()).splitlines(), str, delimiter="\0")
 
 
 def read_derivatives(path: Path, decimal: str | None, *lengths: int) -> Array:
