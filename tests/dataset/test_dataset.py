@@ -208,8 +208,8 @@ def test_a_notebook_shows_the_summaries_and_one_figure():
 
 
 def test_a_very_large_fit_is_announced_before_it_starts(monkeypatch):
-    monkeypatch.setattr("decorrelate._dataset.fit._SLOW", 15)
-    monkeypatch.setattr("decorrelate._dataset.fit.Problem", None)
+    monkeypatch.setattr("decorrelate._dataset.dataset._SLOW", 15)
+    monkeypatch.setattr("decorrelate._dataset.dataset.Problem", None)
     with pytest.raises(UserWarning, match="16 bins may take many minutes"):
         dc.read("cov", "poles").fit()
 
@@ -241,12 +241,8 @@ def test_a_precision_is_in_the_dataset_s_order_and_is_saved_in_the_file_s():
 def test_jackknife_rows(capsys):
     rows = (MOCKS.sum(axis=0) - MOCKS) / 39
     np.savetxt("rows", rows)
-    assert (
-        command(
-            capsys, *["precision", "rows", "--samples", "jackknife", "--blocks", "2", "--out", "p"]
-        )[0]
-        == 0
-    )
+    line = "precision rows --samples jackknife --blocks 2 --out p"
+    assert command(capsys, *line.split())[0] == 0
     expected = dc.estimate_precision(rows, blocks=2, kind="jackknife")
     assert_allclose(np.loadtxt("p"), expected, rtol=1e-7)
     assert_allclose(dc.Dataset(samples=rows, blocks=2, kind="jackknife").precision(), expected)

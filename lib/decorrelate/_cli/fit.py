@@ -4,8 +4,8 @@ import argparse
 import json
 from pathlib import Path
 
-from .._dataset.fit import OUTPUTS
 from .._dataset.read import read
+from .._dataset.results import OUTPUTS
 from .._support.messages import literal
 from .._transforms.fit import DIRECTIONS, METHODS
 from . import inputs

@@ -22,14 +22,15 @@ class Arrangement(NamedTuple):
     ranges: Mask  # the bins that ``select`` keeps
     selected: Mask  # those less ``drop``
 
-    def place(self, values: Array, name: str, *, sort: bool, square: bool = False) -> Array:
+    def place(self, values: Array, name: str, *, sort: bool = False, square: bool = False) -> Array:
         """Values for all bins or the kept ones, over all, with NaN. ``sort`` a file's order."""
         n_bins, count = len(self.order), values.shape[-1]
         masks = np.ones_like(self.selected), self.selected, self.ranges
-        if (mask := next((mask for mask in masks if mask.sum() == count), None)) is None:
+        mask = next((mask for mask in masks if mask.sum() == count), None)
+        if mask is None or (square and values.shape != (count, count)):
             kept = "" if self.selected.all() else f", of which {self.selected.sum()} are selected"
-            unit = "bins" if square else "values"
-            raise ValueError(f"{name} has {count} {unit}, but there are {n_bins} bins{kept}")
+            size = f"{len(values)} bins by {count}" if square else f"{count} values"
+            raise ValueError(f"{name} has {size}, but there are {n_bins} bins{kept}")
         bins = np.flatnonzero(mask)
         bins = bins[np.argsort(self.order[bins])] if sort else bins
         whole = np.full((n_bins, n_bins) if square else (*values.shape[:-1], n_bins), np.nan)
@@ -47,6 +48,15 @@ class Arrangement(NamedTuple):
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """The part of a vector in each block."""
         return np.split(values, np.cumsum(self.blocks or ())[:-1])
+
+    def once_selected(self, x: Array | None) -> dict[str, Any]:
+        """The layout of the selected bins, as `estimate_precision` takes it."""
+        shapes = partition(len(self.order), self.shape, self.blocks, self.selected)[1]
+        if not self.blocks:
+            return {"shape": shapes[0]}
+        if x is None:  # blocks are aligned as they were before the selection
+            x = np.concatenate([np.arange(length) for length in self.blocks])
+        return {"blocks": [length for (length,) in shapes], "x": x[self.selected]}
 
     def notes(self) -> list[str]:
         """The arrangement in words."""
@@ -149,6 +159,16 @@ def is_correlation(matrix: Array) -> bool:
     """Whether the diagonal is all ones, empty bins aside."""
     diagonal = np.diag(matrix)[np.diag(matrix) > 0]
     return len(diagonal) > 0 and np.allclose(diagonal, 1, rtol=0, atol=0.01)
+
+
+def scaled(corr: Array, errors: Vectors) -> Array:
+    """The covariance that has these correlations and errors."""
+    if not is_correlation(corr):
+        raise ValueError("`sigma=` is for a correlation matrix, but this diagonal is not all ones")
+    if (errors.values < 0).any():
+        raise ValueError(f"there are negative errors in {errors.origin}; check `sigma=`")
+    factors = errors.values / np.sqrt(np.diag(corr).clip(0.5))  # the diagonal is 1, or empty
+    return corr * np.outer(factors, factors)
 
 
 def errors_of(cov: Array) -> Array:

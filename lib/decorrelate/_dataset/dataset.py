@@ -1,21 +1,29 @@
 """A covariance or realisations, with a data vector and the arrangement of their bins."""
 
+import os
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._io.data import Picks
-from .._io.options import several
-from .._io.samples import flattened
+from .._io.covariance import read_matrix
+from .._io.data import Picks, read_data
+from .._io.options import paths_in, several
+from .._io.samples import flattened, read_derivatives, read_labels
 from .._io.vectors import Vectors
-from .._support.checks import as_samples, as_square, as_vector, asymmetry, real_array
-from .._support.messages import Summary
+from .._precision import judge
+from .._support.checks import Array, as_samples, as_square, as_vector, asymmetry, real_array
+from .._support.messages import Summary, literal
+from .._transforms import ranking
+from .._transforms.fit import Problem
 from . import doubts
-from .arrangement import arrange, is_correlation, scatter
-from .fit import fit
-from .precision import precision
+from .arrangement import arrange, errors_of, scaled, scatter
+from .results import Fit, Precision
+
+_SLOW = 4000  # bins
 
 
 class Dataset(Summary):
@@ -39,7 +47,6 @@ class Dataset(Summary):
         What the realisations are, as in `sample_covariance` and `estimate_precision`.
     """
 
-    fit, precision = fit, precision
     _picks = Picks()  # how a model's file is read
 
     def __init__(
@@ -73,8 +80,8 @@ class Dataset(Summary):
         self._doubts = doubts.warn(doubts.about_source(matrix, table, scale is not None))
         first, mean = table or matrix, None
         if table:
-            mean = table._replace(values=table.values.mean(axis=0), origin=_MEAN)
-        source = vector or mean or Vectors(np.diag(matrix.values), origin="")
+            mean = table._replace(values=table.values.mean(axis=0))
+        source = vector or mean or Vectors(np.diag(matrix.values))
         if x is not None:
             source = _with_separations(source, x, blocks).with_blocks(grid=shape is not None)
 
@@ -86,7 +93,7 @@ class Dataset(Summary):
 
         self.cov = layout.place(matrix.values, "the matrix", sort=not first.blocks, square=True)
         if scale:
-            self.cov = _scaled(self.cov, layout.lay(scale, "`sigma=`"))
+            self.cov = scaled(self.cov, layout.lay(scale, "`sigma=`"))
         skew = asymmetry(np.where(np.outer(keep, keep), self.cov, np.nan))
         self.cov = (self.cov + self.cov.T) / 2
         self.samples, self.n_samples = None, n_samples
@@ -96,27 +103,146 @@ class Dataset(Summary):
             # Placeholders keep the numbering of bins in any complaint.
             as_samples(np.where(keep, self.samples, np.arange(len(self.samples))[:, None]))
 
-        roles = {
-            "Covariance": matrix,
-            "Errors, which scale the correlations": scale,
-            "Data": source,
-        }
-        origins = [
-            f"{role}: {part.origin}." for role, part in roles.items() if part and part.origin
-        ]
-        self.notes = [*matrix.notes, *origins, *layout.notes()]
+        self.notes = [*matrix.notes] or [f"Covariance: {matrix.origin}."]
+        if scale:
+            self.notes.append(f"Errors, which scale the correlations: {scale.origin}.")
+        if vector or mean:
+            self.notes.append(
+                f"Data: {vector.origin if vector else 'the mean of the realisations'}."
+            )
+        self.notes += layout.notes()
         if len(matrix.values) < len(keep):
             self.notes.append("The covariance is taken to be of the selected bins alone.")
         order = doubts.about_order(self.cov, self.x, layout, self.n_samples, blocks is not None)
         values = doubts.about_data(self._source, self.cov, layout) if vector else []
         self._doubts += doubts.warn([skew, order, *values])
 
+    def fit(
+        self, method: str | None = None, model: Any = None, *, scale: Any = "sigma", **kernel: Any
+    ) -> Fit:
+        """Fit a transform and rank it among the methods, as ``decorrelate fit`` does.
+
+        The default ``method`` is ``'symmetric'`` for a curve, and otherwise ``'auto'``. ``model``
+        is an array or a file, over every bin or the selected ones. ``scale``, which may also be
+        ``'data'``, and ``direction`` are as in `decorrelate.fit`.
+
+        The result has the ``transform``; the ``reference``, ``points`` and ``errors`` to draw, in
+        the selected bins; its ``notes``; and the ``report`` that ``--json`` prints. Its
+        ``figure(xlabel=None, ylabel=None, power=None)`` draws them, and ``save(folder)``, with the
+        same keywords, writes what ``--out`` does.
+        """
+        data, notes, named = self.data, self.notes, scale if isinstance(scale, str) else ""
+        if data is None and (model is not None or named == "data"):
+            option = "`scale='data'`" if model is None else "`model=`"
+            raise ValueError(f"{option} needs a data vector; give one with `data=`")
+        if paths := paths_in(model):
+            found = self._read_model(paths)
+            model, notes = found.values, [*notes, f"Model: {found.origin}."]
+        elif model is not None:
+            model = self._bins.place(real_array(model, "the model").ravel(), "the model")
+        if (n_bins := self.selected.sum()) > _SLOW:
+            warnings.warn(
+                f"{n_bins} bins may take many minutes and several GB, since the time grows as the "
+                "cube of their number; to be quicker, keep fewer with `select=`",
+                stacklevel=2,
+            )
+        problem = Problem(
+            self.cov,
+            shape=self.shape,
+            scale={"data": data, "none": None}.get(named, scale),
+            data=None if named == "data" else data,
+            blocks=self.blocks,
+            select=self.selected,
+            samples=self.samples,
+            n_samples=self.n_samples,
+            **kernel,
+        )
+        transform = problem.fit(method or ("auto" if data is None or self.shape else "symmetric"))
+        reference, report = ranking.assess(transform, problem, data, model)
+        report["notes"] = notes + report["notes"]
+        drawn = {"cov": self.cov, "data": data, "about": reference, "model": model}
+        return Fit(transform, report, **drawn, **self._axes())
+
+    def precision(
+        self, target: Any = None, derivatives: Any = None, groups: Any = None
+    ) -> Precision:
+        """Estimate the inverse covariance of the selected bins, as ``decorrelate precision`` does.
+
+        Each argument is an array or a file, and is otherwise as in `estimate_precision`. The
+        result stands for its ``matrix``, whose bins are in the order of ``data``. Its ``report``
+        has the held-out ``loss`` and ``hartlap_loss``, and the χ² that 5% of true models exceed:
+        ``threshold``, and ``fitted_threshold`` after a fit. ``save(path)`` writes what ``--out``
+        does, in the order of the realisations' file.
+        """
+        bins, keep, notes = self._bins, self.selected, [*self.notes]
+        groups = self._groups if groups is None else groups
+        if self.samples is None:
+            raise ValueError("a precision matrix is estimated from realisations; give `samples=`")
+        if self._of_mean and groups is not None:
+            raise ValueError("`error_of_mean=` is for independent realisations, not for `groups=`")
+        if paths := paths_in(target):
+            found = read_matrix(paths[0], None, None, self._picks.decimal, inverse=False)
+            doubts.warn(doubts.about_source(found))
+            target = found.values
+        if target is not None:
+            target = np.atleast_2d(real_array(target, "the target"))
+            target = bins.place(target, "the target", sort=bool(paths), square=True)[
+                np.ix_(keep, keep)
+            ]
+        if paths := paths_in(derivatives):
+            derivatives = read_derivatives(paths[0], self._picks.decimal, len(keep), keep.sum())
+        if derivatives is not None:
+            derivatives = np.atleast_2d(real_array(derivatives, "derivatives"))
+            derivatives = bins.place(derivatives, "each derivative", sort=bool(paths))[:, keep]
+        if paths and self.x is not None and np.allclose(derivatives[0], self.x[keep], 0.01, 0):
+            derivatives = derivatives[1:]
+            notes.append("The derivatives begin with the separations, which are skipped.")
+        matrix, report = judge.assess(
+            self.samples[:, keep],
+            names=self._first.files,
+            target=target,
+            derivatives=derivatives,
+            kind=self._kind,
+            groups=read_labels(groups) if isinstance(groups, str | os.PathLike) else groups,
+            **bins.once_selected(self.x),
+        )
+        factor = len(self.samples) if self._of_mean else 1
+        return Precision(matrix * factor, report, notes, bins.order[keep])
+
+    def _read_model(self, paths: list[Path]) -> Vectors:
+        """A model over every bin, laid out as the data and at its separations."""
+        picks, sigma = self._picks._replace(shape=self.shape), errors_of(self.cov)
+        try:
+            model = self._bins.lay(read_data(paths, picks, sigma), "the model")
+        except ValueError:  # a model's file is often plainer than the data's
+            plain = read_data(paths, picks._replace(keys=(), columns=()), sigma)
+            model = self._bins.lay(plain, f"the model in {plain.origin},")
+        if model.differs_from(self.x, tolerance=0.01):
+            raise ValueError(
+                "the model's separations are not the data's; evaluate it in the same bins"
+            )
+        return model
+
+    def _axes(self) -> dict[str, Any]:
+        """The figure's separations, and its labels as far as the files give them."""
+        unit = f" [{self._first.units}]" if self._first.units in ("Mpc", "Mpc/h") else ""
+        if self.shape is None:
+            in_use = zip(self.block_names, self._bins.split(self.selected), strict=False)
+            names = [literal(name) for name, bins in in_use if bins.any()]
+            xlabel = literal(self._source.x_name or "separation") + unit
+            return {"x": self.x, "xlabel": xlabel, "ylabel": names}
+        if self._first.axes and self._first.shape == self.shape:  # a measurement
+            return {"x": self._first.axes, "xlabel": f"$r_p${unit}", "ylabel": [f"π{unit}"]}
+        places = tuple(map(np.arange, self.shape))
+        return {
+            "x": places,
+            "xlabel": "bin of the first axis",
+            "ylabel": ["bin of the second axis"],
+        }
+
     def _lines(self) -> list[str]:
         heading = f"A dataset of {len(self.selected)} bins."
         return [heading, *self.notes, *(f"Warning: {doubt}." for doubt in self._doubts)]
-
-
-_MEAN = "the mean of the realisations"
 
 
 def _held(given: Any, convert: Callable[[Any], Any]) -> Any:
@@ -125,7 +251,7 @@ def _held(given: Any, convert: Callable[[Any], Any]) -> Any:
     return Vectors(convert(real_array(given, "an array of the dataset")))
 
 
-def _flat(values: np.ndarray, grid_is_known: bool) -> np.ndarray:
+def _flat(values: Array, grid_is_known: bool) -> Array:
     if values.squeeze().ndim > 1 and not grid_is_known:
         raise ValueError(f"a vector has the shape {values.shape}; give `shape=` or `blocks=`")
     return values.ravel()
@@ -133,18 +259,7 @@ def _flat(values: np.ndarray, grid_is_known: bool) -> np.ndarray:
 
 def _with_separations(source: Vectors, x: Any, blocks: Any) -> Vectors:
     """``x`` is for every bin, or for each of equal blocks."""
-    n_bins, n_blocks = (
-        len(source.values),
-        blocks if isinstance(blocks, int) else len(several(blocks)),
-    )
+    n_bins = len(source.values)
+    n_blocks = blocks if isinstance(blocks, int) else len(several(blocks))
     x = np.tile(x, n_blocks) if np.size(x) * n_blocks == n_bins else x
     return source._replace(x=as_vector(x, n_bins, "`x=`"))
-
-
-def _scaled(corr: np.ndarray, errors: Vectors) -> np.ndarray:
-    if not is_correlation(corr):
-        raise ValueError("`sigma=` is for a correlation matrix, but this diagonal is not all ones")
-    if (errors.values < 0).any():
-        raise ValueError(f"there are negative errors in {errors.origin}; check `sigma=`")
-    factors = errors.values / np.sqrt(np.diag(corr).clip(0.5))  # the diagonal is 1, or empty
-    return corr * np.outer(factors, factors)

@@ -57,7 +57,8 @@ def read(
     key = keys[-1] if keys else None
     nested = any(isinstance(part, list | tuple) for part in several(columns))
     columns = [names(part) for part in (columns if nested else [columns]) if part is not None]
-    unused = [] if len(paths) > 1 or len(set(keys)) < 2 else [_LAST_KEY]
+    if len(paths) == 1 and len(set(keys)) > 1:
+        doubts.warn(["`key=` is given more than once, and only its last value is used"])
 
     # The covariance, or the realisations.
     if paths[0].is_file() and (first := read_measurement(paths[0], key)):
@@ -77,22 +78,19 @@ def read(
         first = read_files(paths, Picks(keys, columns[:1], decimal, shape))
         columns = columns[1:] or (columns if data_paths else [])  # the rest are for the data
     elif samples:
-        first = read_table(
-            paths[0], key, decimal, transpose=transpose, plane=plane, shape=shape, blocks=blocks
-        )
+        first = read_table(paths[0], key, decimal, transpose, shape, blocks=blocks, plane=plane)
     else:
         first = read_matrix(paths[0], key, layout, decimal, inverse)
     if samples and (inverse or sigma is not None):
         raise ValueError("`inverse=` and `sigma=` apply to a matrix, not to realisations")
     if not data_paths and (columns or data_key):
-        unused.append("`columns=` and `data_key=` do nothing without a file as `data=`")
-    first = first._replace(guesses=(*first.guesses, *unused))
+        doubts.warn(["`columns=` and `data_key=` do nothing without a file as `data=`"])
     cov = scatter(first, samples, error_of_mean) if samples else first
 
     # The data vector, whose columns are told apart by the covariance's errors.
     picks = Picks([*map(str, several(data_key))], columns, decimal, shape)
     sigma = _read_errors(sigma, len(cov.values), data_paths, picks)
-    errors = errors_of(cov.values) if sigma is None else np.ravel(sigma.values)
+    errors = errors_of(cov.values) if sigma is None else sigma.values
     if interleaved and not (sigma or first).blocks:
         errors = errors[interleaving(len(errors), interleaved)]
     dataset = Dataset(
@@ -109,9 +107,6 @@ def read(
     )
     dataset._picks = picks
     return dataset
-
-
-_LAST_KEY = "`key=` is given more than once, and only its last value is used"
 
 
 def _read_errors(sigma: Any, n_bins: int, data_paths: list[Path], picks: Picks) -> Vectors | None:

@@ -92,7 +92,7 @@ def _matrix(item: Item, layout: str | None) -> Vectors:
         return stack
     if values.ndim == 2 and min(values.shape) > 1:
         return _from_table(values, layout)
-    return _from_stream(values.ravel(), lengths, layout, item.odd_line())
+    return _from_stream(values.ravel(), lengths, layout, item.odd_line)
 
 
 def _without_size(values: Array, lengths: np.ndarray) -> tuple[Array, np.ndarray | None]:

@@ -44,7 +44,9 @@ def read_data(
         remaining = sigma[sum(len(part.values) for part in parts) :]
         with open_source(path, picks.decimal) as source:
             part = _vector(source, key, names, picks.shape, remaining, choose)
-        parts.append(part._replace(origin=f"{path}{part.origin}"))
+        same_file = parts and len(paths) == 1  # which need not be named again
+        origin = part.origin.removeprefix(", ") if same_file else f"{path}{part.origin}"
+        parts.append(part._replace(origin=origin))
     labels = keys if len(keys) > 1 else _distinct_words(paths)
     data = _joined(parts, labels) if count > 1 else parts[0]
     return data.with_blocks(grid=bool(picks.shape))

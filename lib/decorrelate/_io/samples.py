@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._support.checks import Array, check_size, is_symmetric
-from .._support.files import PathLike
 from .._support.progress import progress
 from .containers import open_source
 from .containers.dialect import decode
@@ -27,39 +26,26 @@ def read_files(paths: Sequence[Path], picks: Picks) -> Vectors:
     for path in progress(paths[1:], "reading files"):
         mock = read_data([path], picks, np.empty(0))
         # Mean separations differ a little from mock to mock.
-        if mock.values.shape != first.values.shape or differ(mock.x, first.x, tolerance=0.05):
+        if mock.values.shape != first.values.shape or mock.differs_from(first.x, tolerance=0.05):
             raise ValueError(f"{path} does not have the bins of {paths[0]}; leave one of them out")
-        if mock.origin != f"{path}{taken}".replace(f"; {paths[0]}", f"; {path}"):
+        if mock.origin != f"{path}{taken}":
             raise ValueError(f"{mock.origin} is unlike {first.origin}; give `columns=`")
         rows.append(mock.values)
-    origin = f"{paths[0]} to {paths[-1]}{taken}".replace(f"; {paths[0]},", ";")
-    files = tuple(map(str, paths))
+    origin, files = f"{paths[0]} to {paths[-1]}{taken}", tuple(map(str, paths))
     return first._replace(values=np.array(rows), origin=origin, files=files, flipped=None)
 
 
-def differ(x: Array | None, other: Array | None, tolerance: float) -> bool:
-    """Whether two vectors both have separations, and these disagree."""
-    return x is not None and other is not None and not np.allclose(x, other, tolerance, 0)
-
-
 def read_table(
-    path: Path,
-    key: str | None,
-    decimal: str | None,
-    *,
-    transpose: bool,
-    plane: int | None,
-    shape: tuple[int, ...] | None,
-    blocks: object,
+    path: Path, key: str | None, decimal: str | None, transpose: bool, shape: Any, **third: Any
 ) -> Vectors:
-    """A row for each realisation. The last three options say what a third axis is."""
+    """A row for each realisation. A ``third`` axis is treated as in `flattened`."""
     with open_source(path, decimal, columns_are_bins=not transpose) as source:
         name = source.find(key, "samples|reali[sz]ations|mocks", lambda i: len(i.shape) > 1)
         item = source.items[name]
         item.refuse_ragged()
         if len(item.shape) == 2:
             check_size(item.shape[0 if transpose else 1])
-        table = flattened(item.load(), shape, blocks, plane)
+        table = flattened(item.load(), shape, **third)
     guesses = []
     for label in ("column", "row"):
         if table[0, 0] in (0, 1) and len(table) > 3 and (np.diff(table[:, 0]) == 1).all():
@@ -84,13 +70,12 @@ def _starts_with_separations(table: Array) -> bool:
 
 def flattened(table: Array, shape: Any, blocks: Any, plane: int | None = None) -> Array:
     """Realisations on two axes. A third is cut at a plane, or joins a grid or blocks."""
-    if table.ndim == 3 and plane is not None and -table.shape[2] <= plane < table.shape[2]:
+    is_cube = table.ndim == 3
+    if plane is not None:
+        if not (is_cube and -table.shape[2] <= plane < table.shape[2]):
+            raise ValueError(f"`plane={plane}` is not on the third axis of shape {table.shape}")
         table = table[:, :, plane]
-    elif plane is not None:
-        raise ValueError(f"`plane={plane}` is not on the third axis of shape {table.shape}")
-    elif table.ndim == 3 and (
-        np.array_equal(table.shape[1:], shape) or [len(table[0])] == several(blocks)
-    ):
+    elif is_cube and (several(shape) == [*table.shape[1:]] or several(blocks) == [table.shape[1]]):
         table = table.reshape(len(table), -1)
     if table.ndim == 3:
         raise ValueError(
@@ -105,7 +90,7 @@ def flattened(table: Array, shape: Any, blocks: Any, plane: int | None = None) -
     return table
 
 
-def read_labels(path: PathLike) -> np.ndarray:
+def read_labels(path: Any) -> np.ndarray:
     """A number or a word for each realisation."""
     try:
         with open_source(path) as source:

@@ -101,11 +101,13 @@ def _by_label(standard: str, tables: list[Table], labels: list[str], rows: np.nd
     values, x = _stacked(tables, "value"), _stacked(tables, *_SEPARATIONS)
     assert values is not None
     x_names = [name for name in _SEPARATIONS if any(name in table for table in tables)]
+    units = {table[name].unit for table in tables for name in x_names if name in table}
+    unit = units.pop() if len(units) == 1 else ""
     return Vectors(
         values[rows[order]],
         f", as {standard} lays it out" + ("" if x is None else f", against {' or '.join(x_names)}"),
         x=None if x is None else x[rows[order]],
-        x_name=x_names[0] if len(x_names) == 1 else "",
+        x_name=x_names[0] + f" [{unit}]" * bool(unit) if len(x_names) == 1 else "",
         blocks=tuple(map(len, blocks.values())),
         block_names=tuple(blocks),
         order=None if (np.diff(order) == 1).all() else order,

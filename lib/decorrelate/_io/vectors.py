@@ -38,3 +38,9 @@ class Vectors(NamedTuple):
             blocks = tuple(lengths.tolist()) if lengths.min() > 1 else blocks
         names = self.block_names if len(self.block_names) == len(blocks) else ()
         return self._replace(x=x, blocks=blocks if len(blocks) > 1 else None, block_names=names)
+
+    def differs_from(self, x: Array | None, tolerance: float) -> bool:
+        """Whether both have separations, and these disagree where both are known."""
+        if x is None or self.x is None:
+            return False
+        return bool((np.abs(self.x - x) > tolerance * np.abs(x)).any())

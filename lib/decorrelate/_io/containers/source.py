@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..._support.messages import listed
 
 @dataclass(frozen=True)
 class Item:
-    """A numeric array in a file. Text with ragged lines is flat, with ``lengths`` and ``lines``."""
+    """A numeric array in a file. Text with ragged lines is flat, with their ``lengths``."""
 
     shape: tuple[int, ...]
     read: Callable[[], Any]
@@ -23,7 +23,7 @@ class Item:
     lengths: np.ndarray | None = None
     unit: str = ""
     skipped: tuple[int, ...] = ()  # the places of columns that are not numbers
-    lines: np.ndarray | None = None
+    odd_line: str = ""  # in words, the first ragged line whose length is not the commonest
 
     def load(self) -> Array:
         """The values as native float64, with NaN for those that are masked."""
@@ -49,21 +49,10 @@ class Item:
             f"there is no one column {name!r}; give a number from 0 to {width - 1}{known}"
         )
 
-    def odd_line(self) -> str:
-        """For ragged text, the first line whose length is not the commonest; else nothing."""
-        if self.lengths is None or self.lines is None:
-            return ""
-        usual = np.bincount(self.lengths).argmax()
-        odd, other = np.argmax(self.lengths != usual), np.argmax(self.lengths == usual)
-        return (
-            f"line {self.lines[odd]} has {self.lengths[odd]} values, "
-            f"but line {self.lines[other]} has {usual}"
-        )
-
     def refuse_ragged(self) -> None:
         """Insist on a table."""
-        if fault := self.odd_line():
-            raise ValueError(f"{fault}; a table needs the same number in each row")
+        if self.odd_line:
+            raise ValueError(f"{self.odd_line}; a table needs the same number in each row")
 
 
 @dataclass
@@ -112,14 +101,12 @@ class Source:
         """Add an array. A table is added column by column, and as a whole."""
         if dtype.names:
             for column in dtype.names:
-                kind = dtype[column]
-                self.add(
-                    f"{name}/{column}", shape + kind.shape, kind.base, partial(_field, read, column)
-                )
+                kind, values = dtype[column], lambda column=column: read()[column]
+                self.add(f"{name}/{column}", shape + kind.shape, kind.base, values)
             flat = [c for c in dtype.names if dtype[c].kind in "fiu"]
             if len(shape) == 1 and len(flat) > 1:
                 others = tuple(i for i, column in enumerate(dtype.names) if column not in flat)
-                stack = partial(_stack, read, flat)
+                stack = lambda: np.ma.column_stack(itemgetter(*flat)(read()))  # noqa: E731
                 self.items[name] = Item((*shape, len(flat)), stack, flat, skipped=others)
         elif shape == () and dtype.kind in "fiuSU":
             self.note({leaf(name): np.asarray(read()).item()}, parent(name))
@@ -203,15 +190,6 @@ def _real_parts(values: Any, columns: list[str] | None) -> Any:
     if unclear.any():
         raise ValueError("these numbers are complex; save the part that the covariance is of")
     return np.where(odd, values.imag, values.real)
-
-
-def _field(read: Callable, column: str) -> Any:
-    return read()[column]
-
-
-def _stack(read: Callable, columns: list[str]) -> Any:
-    rows = read()
-    return np.ma.column_stack([rows[column] for column in columns])
 
 
 def as_text(value: Any) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._support.checks import MAX_BINS, Array
 from ..._support.optional import require
+from ..._support.progress import progress
 from .dialect import COMMENT, Dialect, detect
 from .source import Item, Source
 
@@ -91,7 +92,7 @@ def _rows(lines: dict[int, str], dialect: Dialect) -> tuple[Rows, list[str]]:
     values: Any = [] if any("j" in line for line in lines.values()) else array("d")  # or complex
     lengths: dict[int, int] = {}
     headings: dict[int, str] = {}
-    for number, line in lines.items():
+    for number, line in progress(lines.items(), "reading lines"):
         cells = dialect.cells(line)
         labels = [cells.pop(place) for place in reversed(words) if place < len(cells)]
         row = dialect.numbers(cells)
@@ -214,4 +215,8 @@ def _item(rows: Rows, names: list[str] | None) -> Item:
         side, table = labelled[:, 0], labelled[:, 1:]
         if mostly_rising(top) and (np.array_equal(top, side) or (np.diff(side) == 1).all()):
             return Item(table.shape, lambda: table, skipped=(0,))
-    return Item(rows.values.shape, lambda: rows.values, lengths=rows.lengths, lines=rows.lines)
+    usual = np.bincount(rows.lengths).argmax()
+    odd, other = np.argmax(rows.lengths != usual), np.argmax(rows.lengths == usual)
+    fault = f"line {rows.lines[odd]} has {rows.lengths[odd]} values"
+    fault += f", but line {rows.lines[other]} has {usual}"
+    return Item(rows.values.shape, lambda: rows.values, lengths=rows.lengths, odd_line=fault)
