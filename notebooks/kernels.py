@@ -160,6 +160,7 @@ def peak(values: np.ndarray) -> float:
     return -b / (2 * a)
 
 
+near = abs(s - 100) < 50
 fig, axes = plt.subplots(2, 2, figsize=(6.8, 5), sharex=True, sharey=True)
 shifts, methods = {}, ["cholesky3+eps", "auto", "fs3+eps", "symmetric"]
 for ax, method in zip(axes.flat, methods, strict=True):
@@ -167,8 +168,9 @@ for ax, method in zip(axes.flat, methods, strict=True):
     moved = dc.fit(acoustic_cov, method, direction=direction).apply(acoustic)
     shifts[f"peak_{method.split('3')[0]}"] = abs(peak(moved) - peak(acoustic))
     ax.axvline(peak(acoustic), color="0.75", lw=1)
-    ax.plot(s, s**2 * acoustic, "C1--", s, s**2 * moved, "C0.-")
-    ax.set(title=paper.METHODS.get(method, method), xlim=(55, 150))
+    for values, style in (acoustic, "C1--"), (moved, "C0.-"):
+        ax.plot(s[near], (s**2 * values)[near], style)
+    ax.set_title(paper.METHODS.get(method, method))
     ax.set(xlabel="$s$ [Mpc/$h$]", ylabel=r"$s^2\xi$ [Mpc$^2$/$h^2$]")
     ax.label_outer()
 page.figure("bump", fig)
