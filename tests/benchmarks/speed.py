@@ -1,19 +1,24 @@
-"""Time the project against yardsticks measured in the same run, and rewrite the book's table."""
+"""Time the project against yardsticks measured in the same run, and rewrite the book's table.
+
+Usage: speed.py [GROUP ...]. Naming any of book, one_box, scaling, large_fit and command measures
+only those, and keeps the other rows.
+"""
 
 import multiprocessing
 import os
 import platform
 import re
-import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
 from Corrfunc.theory import DDrppi
 from scipy import fft
+from threadpoolctl import threadpool_limits
 
 import decorrelate as dc
 from decorrelate import mocks
@@ -26,17 +31,16 @@ ROOT = Path(__file__).parents[2]
 OUTPUT = ROOT / "book/_measured/speed.txt"
 SUITE = mocks.Suite()
 EDGES = SUITE.bins.perp_edges, SUITE.bins.par_edges
-FIRST_RELEASE = "28fdd0d"
 HALOTOOLS_LIMIT = 90  # seconds
 
 
-def seconds(*tasks, repeats=3):
+def seconds(*tasks, repeats=3, clock=time.perf_counter):
     """The median time of each task. They take turns, so that a busy spell slows them all."""
     times = np.zeros((repeats, len(tasks)))
     for repeat, index in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = clock()
         tasks[index]()
-        times[repeat, index] = time.perf_counter() - start
+        times[repeat, index] = clock() - start
     return np.median(times, axis=0)
 
 
@@ -133,44 +137,68 @@ def scaling():
     )
 
 
+def measurement(shape):
+    """Correlations that fall slowly along a line or a grid, and data drawn with them."""
+    index = np.indices(shape).reshape(len(shape), -1)
+    distance = np.sqrt(sum((axis[:, None] - axis) ** 2 for axis in index))
+    cov = 1 / (1 + distance) + 0.3 * np.eye(len(distance))
+    noise = np.linalg.cholesky(cov) @ np.random.default_rng(0).standard_normal(len(cov))
+    return cov, (100 / (1 + distance[0]) + noise).reshape(shape)
+
+
 def large_fit():
-    index = np.indices((45, 30)).reshape(2, -1)
-    cov = 1 / (1 + np.hypot(*(index[:, :, None] - index[:, None]))) + 0.3 * np.eye(1350)
+    cov, _ = measurement((45, 30))
     methods = "auto", "cholesky3+eps", "fs3+eps"
-    times = seconds(*(lambda m=m: dc.fit(cov, m, (45, 30)) for m in methods))
-    yield "`fit` on 1,350 bins, slowest method", "10 s", f"{times.max():.1f} s"
-    data = np.sqrt(np.diag(cov)).reshape(45, 30) * 100 / (1 + np.hypot(*np.indices((45, 30))))
-    (elapsed,) = seconds(lambda: (dc.fit(cov, "symmetric", (45, 30)), dc.smooth(data, cov)))
-    yield "`symmetric` and `smooth` on 1,350 bins", "30 s", f"{elapsed:.1f} s"
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder, "cov.npy"), cov)
-        elapsed = watched([sys.executable, "-m", "decorrelate", "fit", path, "--shape", "45x30"])[0]
-    yield "`decorrelate fit` on 1,350 bins, all seven methods", "10 s", f"{elapsed:.1f} s"
+    times = seconds(*(partial(dc.fit, cov, method, (45, 30)) for method in methods))
+    yield "`fit` on 1,350 bins, slowest of `auto` and the paper's", "10 s", f"{times.max():.1f} s"
+
+    def both(cov, data):
+        return dc.fit(cov, "symmetric", data.shape), dc.smooth(data, cov)
+
+    for name, shape in ("in a line", (1500,)), ("on a grid", (50, 30)):
+        cov, data = measurement(shape)
+        with threadpool_limits(1):
+            tasks = partial(both, cov, data), partial(np.linalg.eigh, cov)
+            times = seconds(*tasks, clock=time.process_time)
+        yield f"`symmetric` and `smooth`, 1,500 bins {name} / one `eigh`", "12×", ratio(*times)
 
 
-def first_release():
-    """The time of a cold book at the first release, with today's packages."""
+def fit_command(n_bins, n_blocks=1, out=False):
+    """The processor time and peak memory of `decorrelate fit` with data, on one thread."""
+    cov, data = measurement((n_bins // n_blocks,))
+    x = np.geomspace(1, 100, len(data))
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        old = {"PYTHONPATH": f"{folder}/lib", "DECORRELATE_CACHE": f"{folder}/.cache"}
-        programs = Path(sys.executable).parent
-        commands = (
-            [programs / "decorrelate", "reproduce", "--book"],
-            [programs / "jupyter-book", "build", folder, "--all"],
-        )
-        return sum(watched(command, **old)[0] for command in commands)
+        np.save(f"{folder}/cov.npy", np.kron(0.3 + 0.7 * np.eye(n_blocks), cov))
+        np.savetxt(f"{folder}/data.txt", np.tile(np.c_[x, data], (n_blocks, 1)))
+        arguments = [f"{folder}/cov.npy", f"--data={folder}/data.txt", f"--blocks={n_blocks}"]
+        arguments += [f"--out={folder}/out"] * out
+        start, threads = os.times(), {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        _, memory, _ = watched([sys.executable, "-m", "decorrelate", "fit", *arguments], **threads)
+    end = os.times()
+    used = end.children_user + end.children_system - start.children_user - start.children_system
+    return used, memory
+
+
+def command():
+    for name, arguments in (
+        ("2,000 bins, eight methods ranked", (2000,)),
+        ("200 blocks of 8 bins, with `--out`", (1600, 200, True)),
+        ("4,000 bins", (4000,)),
+    ):
+        used, memory = fit_command(*arguments)
+        yield f"`decorrelate fit` on {name}, one thread", "", f"{used:.0f} s, {memory:.1f} GB"
+    larger = 10_000 / 4000  # time grows at most as the cube of the bins, and memory as the square
+    estimate = f"{used * larger**3 / 60:.0f} min, {memory * larger**2:.0f} GB"
+    yield "The same, extrapolated to the limit of 10,000 bins", "", estimate
 
 
 def book():
-    yardstick = first_release()
     with tempfile.TemporaryDirectory() as cache:
         fresh = {"DECORRELATE_CACHE": cache, "NUMBA_CACHE_DIR": cache}
         cold, memory, _ = watched(["make", "book"], **fresh)
         warm, _, log = watched(["make", "book"], **fresh)
     slowest = max(map(float, re.findall(r"Executed notebook in ([\d.]+)", log)))
     yield "Cold `make book`", "300 s, 3 GB", f"{cold:.0f} s, {memory:.1f} GB"
-    yield "The same / that of the first release", "1.25×", ratio(cold, yardstick)
     yield "`make book`, mocks cached", "120 s", f"{warm:.0f} s"
     yield "The slowest chapter, mocks cached", "30 s", f"{slowest:.0f} s"
 
@@ -183,8 +211,9 @@ if __name__ == "__main__":
         f"with Python {platform.python_version()}.\n",
         "| What | Target | Measured |\n|---|---|---|",
     ]
-    groups = {group.__name__: group for group in (book, one_box, scaling, large_fit)}
-    # Naming groups on the command line measures only those, and keeps the other rows.
+    groups = {group.__name__: group for group in (book, one_box, scaling, large_fit, command)}
+    if not set(sys.argv[1:]) <= set(groups):
+        sys.exit(__doc__)
     kept = OUTPUT.read_text().splitlines()[4:] if sys.argv[1:] else []
     rows = {line.split(" | ")[0]: line for line in kept}
     for name in sys.argv[1:] or groups:
