@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._support.checks import Array, as_covariance, as_square
+from .._support.checks import Array, as_covariance, as_square, selected_vector
 from .._support.progress import progress
 from .layout import Selection, partition
 from .stencil import Shape
@@ -27,6 +27,9 @@ class Bins(NamedTuple):
     @property
     def sigma(self) -> Array:
         return np.sqrt(np.diag(self.cov))
+
+    def vector(self, values: ArrayLike, name: str) -> Array:
+        return selected_vector(values, self.selected, name)
 
     def blocks(self, doing: str = "") -> Iterator[tuple[Shape, slice]]:
         """Each block's shape and place. Work that is named shows its progress, if it is large."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._support.checks import Array, as_samples, check_definite, real_array, selected_vector
+from .._support.checks import Array, as_samples, check_definite, real_array
 from .auto import auto_kernel
 from .bins import select_bins
 from .diagnostics import residual, unit_diagonal
@@ -106,9 +106,7 @@ class Problem:
         _check_choice("direction", direction, DIRECTIONS)
         self.bins = bins = select_bins(cov, shape, blocks, select)
         self._draws = None if samples is None else _draws(samples, bins.selected, n_samples)
-        self._data = (
-            None if data is None else selected_vector(data, bins.selected, "the data vector")
-        )
+        self._data = None if data is None else bins.vector(data, "the data vector")
         self.count = n_samples if self._draws is None else len(self._draws)
         if not isinstance(self.count, int | np.integer | None):
             raise ValueError(f"n_samples must be a whole number, not {self.count!r}")
@@ -118,9 +116,7 @@ class Problem:
         self._divisor = prewhitening(scale, bins)
         self._white = bins.cov / np.outer(self._divisor, self._divisor)
         self._budget = max(8, len(bins.cov) // 2)  # of auto's weights
-        self._roots: dict[
-            tuple[str, int], Array
-        ] = {}  # by factor and block; three kernels share one
+        self._roots: dict[tuple, Array] = {}  # by factor and block, since three kernels share one
 
     def fit(self, method: str) -> Transform:
         """The kernel in the caller's units, with its rows scaled."""
@@ -161,10 +157,8 @@ class Problem:
         if method != "auto" or self.count is not None or len(self._white) > _SMALL:
             return kernel
         rivals = [k for k in map(self.kernel, VARIANTS) if len(k.parameters) <= self._budget]
-        # Rounded, so that a tie goes to the regression.
-        return min(
-            [kernel, *rivals], key=lambda k: round(residual(self.left_by(k), self.bins.grid), 8)
-        )
+        left = [residual(self.left_by(k), self.bins.grid) for k in (kernel, *rivals)]
+        return (kernel, *rivals)[np.round(left, 8).argmin()]  # a tie goes to the regression
 
     def left_by(self, kernel: Kernel) -> Array:
         """The correlations after a kernel, which no scaling of its rows will change."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from .._support.checks import Array, selected_vector, spans
+from .._support.checks import Array, spans
 from .._support.messages import listed
 from .._support.progress import progress
 from .diagnostics import chi2, noise_floor, residual, unit_diagonal
@@ -44,11 +44,11 @@ def assess(
     report["notes"] += _about_kernel(chosen, report, problem.count)
     if data is None:
         return None, report
-    data = selected_vector(data, bins.selected, "the data vector")
+    data = bins.vector(data, "the data vector")
     if model is None:
         reference = smoothed(data, bins.cov, bins)
     else:
-        reference = selected_vector(model, bins.selected, "the model")
+        reference = bins.vector(model, "the model")
         report["chi2"] = _chi2_three_ways(chosen, data - reference, bins.cov)
     report["reference"] = "smooth" if model is None else "model"
     report["notes"].append(_ABOUT[report["reference"]])

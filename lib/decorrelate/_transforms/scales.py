@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._support.checks import Array, selected_vector
+from .._support.checks import Array
 from .._support.messages import listed
 from .bins import Bins
 from .kernels import MIN_ROW_SUM
@@ -24,7 +24,7 @@ def prewhitening(scale: ArrayLike | str | None, bins: Bins) -> Array:
         if scale != "sigma":
             raise ValueError(f"scale must be 'sigma', a vector or None, not {scale!r}")
         return bins.sigma
-    vector = selected_vector(scale, bins.selected, "the prewhitening vector")
+    vector = bins.vector(scale, "the prewhitening vector")
     if not vector.all():
         zeros = listed(np.flatnonzero(bins.selected)[vector == 0])
         raise ValueError(

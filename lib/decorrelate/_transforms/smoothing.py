@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._support.checks import Array, check_definite, real_array, selected_vector
+from .._support.checks import Array, check_definite, real_array
 from .bins import Bins, select_bins
 from .diagnostics import unit_diagonal
 from .layout import Selection
@@ -47,7 +47,7 @@ def smooth(
     shape = values.shape if values.ndim == 2 and blocks is None else None
     bins = select_bins(cov, shape, blocks, select)
     check_definite(unit_diagonal(bins.cov), singular_ok=True)
-    values = selected_vector(values, bins.selected, "the data vector")
+    values = bins.vector(values, "the data vector")
     return smoothed(values, bins.cov, bins).reshape(bins.grid)
 
 

@@ -32,13 +32,13 @@ def draw_panels(
     xlabel, names, about_label = labels
     parts = [_curves.block_bins(transform, block) for block in range(len(names))]
     where, crowded = _curves.separations(transform, x), cells.ncols > 1
-    powers = [0 if x is None else power] * len(names)
-    if x is not None and power is None:
-        powers = _clearest_powers(names, [_bar_sizes(where[p], shown.part(p)) for p in parts])
+    powers = _clearest_powers(names, [_bar_sizes(where[p], shown.part(p)) for p in parts])
+    if x is None or power is not None:
+        powers = [0 if x is None else power] * len(names)
     titled = crowded or max(map(len, names)) > _LINE
     titles = _titles(names, _LINE if crowded else 3 * _LINE)
     for block, part in enumerate(parts):
-        values, chosen = shown.part(part), powers[block] or 0
+        values, chosen = shown.part(part), powers[block]
         if shown.model is None:
             ax = below = fig.add_subplot(cells[block])
         else:
@@ -61,9 +61,8 @@ def draw_panels(
         below.set_xlabel("" if under else xlabel)
         if crowded:
             _simplify(ax)
-            below.tick_params(
-                labelbottom=not (under and np.array_equal(where[part], where[under[0]]))
-            )
+            repeated = any(np.array_equal(where[part], where[other]) for other in under)
+            below.tick_params(labelbottom=not repeated)
     return ax
 
 
@@ -106,9 +105,8 @@ def _titles(names: Sequence[str], width: int) -> list[str]:
         return "\n".join(map(cut, name.rsplit(" ", 1)))
 
     titles = [*map(title, names)]
-    return (
-        titles if len(set(titles)) == len(titles) else [f"{i}: {t}" for i, t in enumerate(titles)]
-    )
+    alike = len(set(titles)) < len(titles)
+    return [f"{block}: {text}" if alike else text for block, text in enumerate(titles)]
 
 
 def _factor(xlabel: str, power: float) -> str:
