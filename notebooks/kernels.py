@@ -110,7 +110,7 @@ print(f"held-out residual before: {dc.mean_residual(test.cov):.3f}")
 print(f"and after: {dc.mean_residual(matrix @ test.cov @ matrix.T):.3f}")
 
 # %% [markdown]
-# Four numbers remove most of the correlation. Note that $C$ was never inverted, so this works even
+# Four numbers remove most of the correlation. $C$ was never inverted, so this works even
 # with fewer mocks than bins.
 #
 # The library's method `auto` does the same with a larger menu. It adds means whose weights decay
@@ -187,7 +187,7 @@ page.quote(".1f", **shifts)
 # The paper's Cholesky 3+ε draws on earlier bins, and moves the crest inward by {glue:text}`peak_cholesky` Mpc/$h$.
 # `auto` moves it outward by {glue:text}`peak_auto`. The paper's own two-sided kernel, FS (Fisher square root) 3+ε,
 # hardly moves it: by {glue:text}`peak_fs`, against {glue:text}`peak_symmetric` for `symmetric`.
-# [Mocks of BOSS itself](../book/published.md#the-acoustic-peak) agree.
+# [Mocks of BOSS](../book/published.md#the-acoustic-peak) agree, unless the covariance is noisy.
 #
 # ## Noise in σ makes a zigzag
 #
@@ -278,7 +278,7 @@ page.figure("about", fig)
 # :name: fig-about
 # :alt: Above, the decorrelated points leave the original curve at small separations. Below, they scatter about it within their error bars.
 #
-# One mock through the symmetric kernel. The reference keeps the first few points near the original ones. In both panels the blue points are nearly
+# One mock through the symmetric kernel. In both panels the blue points are nearly
 # independent. Their bars are longer than the original ones, because a shift that all the bins share
 # is now counted once, and not again in each bin.
 # ```
@@ -288,7 +288,6 @@ page.figure("about", fig)
 # than their bars suggest, whatever the truth is. Their scatter about it is no test of fit.
 # ```
 #
-# One picture proves little. The first exercise tries many mocks, and
 # [Published covariances](../book/published.md) measures all three faults on real surveys.
 #
 # ## Many blocks
@@ -324,9 +323,8 @@ for method in "symmetric", "joint":
 # %% [markdown]
 # ## What the better picture costs
 #
-# Equal weights on both sides are a constraint. Do they leave more correlation? We fit each
-# method to a random half of the boxes, measure the residual on the other half, and repeat for ten
-# such splits. The rivals are the paper's best two kernels, and the exact whitener, which has a weight
+# Do equal weights on both sides leave more correlation? We measure the held-out residual for ten random
+# splits of the boxes. The rivals are the paper's best two kernels, and the exact whitener, which has a weight
 # for every pair of bins. For $w$ we add the mirror image of Table 1's Cholesky 3+ε, which draws on later bins.
 
 
