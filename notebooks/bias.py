@@ -7,9 +7,14 @@
 # ---
 
 # %% tags=["remove-cell"]
+import warnings
+
 from decorrelate.book import _page as page, _rivals as rivals
 
 page.start()
+# Some trials break the estimator's rules on purpose, or hold a sub-volume that
+# stands out.
+warnings.filterwarnings("ignore", category=UserWarning)
 
 # %% [markdown]
 # # Does it bias a fit?
@@ -38,6 +43,8 @@ page.start()
 # $F$ is the *Fisher matrix* of the parameters; the paper uses that name for $\Phi$. The errors that we would quote are the roots of the diagonal of $F^{-1}$.
 
 # %% tags=["remove-stderr"]
+import textwrap
+import warnings
 from dataclasses import replace
 from functools import cache, partial
 
@@ -123,8 +130,8 @@ print("true scatter:              ", after.std(axis=0).round(3))
 # other half. The *coverage* is the share of those fits that land within one quoted error of the truth. It
 # should be 68.3%.
 #
-# The usual practice is the Hartlap inverse, with the quoted covariance enlarged by the factor $m$ of
-# Percival et al. (2014). For $N$ mocks, $n$ bins and $p$ parameters,
+# The usual practice is the inverse of {cite:t}`hartlap2007`, with the quoted covariance enlarged by the factor $m$ of
+# {cite:t}`percival2014`. For $N$ mocks, $n$ bins and $p$ parameters,
 #
 # $$
 # \begin{gathered}
@@ -133,305 +140,344 @@ print("true scatter:              ", after.std(axis=0).round(3))
 # \end{gathered}
 # $$ (eq-percival)
 #
-# We also try tapering, shrinkage to the last chapter's older covariance, and the paper's model. They are
-# tuned afresh for this test. Each gets the setting under which the fits to the test mocks are most probable,
-# which rewards both a small scatter and an honest error. Its overall scale is set to give the right mean $\chi^2$.
+# We also try three of the last chapter's rivals, tuned afresh on trials that score nothing. Each gets the
+# setting under which the fits are most probable, which rewards both a small scatter and an honest error.
 
-# %% tags=["hide-input"]
-HONEST, PLAIN, USUAL = (
-    "ours, with derivatives",
-    "ours, without",
-    "Hartlap + Percival",
-)
-TARGETED, SHRUNK = "ours, with derivatives and target", "shrinkage to the target"
+# %% tags=["hide-input", "remove-output"]
+HONEST, PLAIN = "ours, with derivatives", "ours, without"
+USUAL, PAPER = "Hartlap + Percival", "paper's model"
 INSIDE = stats.chi2.ppf(0.683, 3)  # the edge of the joint 68% region
+
+
+def hartlap(mocks: np.ndarray) -> np.ndarray:
+    count, n = mocks.shape
+    return np.linalg.inv(np.cov(mocks.T)) * (count - n - 2) / (count - 1)
 
 
 def usual(mocks: np.ndarray, p: int = 3) -> np.ndarray:
     count, n = mocks.shape
     a = 2 / ((count - n - 1) * (count - n - 4))
     b = (count - n - 2) * a / 2
-    m = (1 + b * (n - p)) / (1 + a + b * (p + 1))
-    return np.linalg.inv(np.cov(mocks.T)) * (count - n - 2) / (count - 1) / m
+    return hartlap(mocks) * (1 + a + b * (p + 1)) / (1 + b * (n - p))
 
 
-def measures(estimator: object, tried: list, slopes: np.ndarray) -> dict:
-    """The coverage, the true variance and the quoted one, with a row for each trial."""
-    rows = []
+def mean_of(values: np.ndarray) -> Estimate:
+    error = np.std(values, ddof=1) / np.sqrt(len(values))
+    return Estimate(np.mean(values), error)
+
+
+def measures(estimator: object, tried: list) -> dict:
+    """How the fits to the test rows fare, on average over the trials."""
+    found = []
     for train, test in tried:
-        theta, quoted = fit(estimator(train), slopes, test.samples - test.mean)
+        precision, slopes = estimator(train), slopes_of(test.name)
+        deviations = test.samples - test.mean
+        theta, quoted = fit(precision, slopes, deviations)
         distance = np.sum(theta @ np.linalg.inv(quoted) * theta, axis=1)
-        inside = np.column_stack([theta**2 < np.diag(quoted), distance < INSIDE])
-        rows.append([inside.mean(axis=0), theta.var(axis=0), np.diag(quoted)])
-    columns = map(np.array, zip(*rows, strict=True))
-    return dict(zip(("covered", "true", "quoted"), columns, strict=True))
+        chi2 = np.sum(deviations @ precision * deviations, axis=1) - distance
+        trial = {
+            "covered": 100 * np.mean(theta**2 < np.diag(quoted), axis=0),
+            "joint": [100 * np.mean(distance < INSIDE)],
+            "rejected": [
+                100 * np.mean(chi2 > stats.chi2.isf(0.05, len(precision) - 3))
+            ],
+            "true": theta.var(axis=0),
+            "quoted": np.diag(quoted),
+            "KL": [rivals.divergence(precision, test)],
+        }
+        found.append(trial)
+    return {
+        key: [mean_of(column) for column in np.transpose([t[key] for t in found])]
+        for key in found[0]
+    }
 
 
-def experiment(statistic: Statistic, size: int, many: int, few: int) -> dict:
+def honest_for(statistic: Statistic, **options: object) -> partial:
+    options |= {
+        "shape": statistic.shape,
+        "derivatives": slopes_of(statistic.name),
+    }
+    return partial(dc.estimate_precision, **options)
+
+
+def experiment(statistic: Statistic, many: int, few: int) -> dict:
     """Measured errors are noisy, so the estimators that use them get `many` trials."""
     slopes, shape = slopes_of(statistic.name), statistic.shape
     suite = replace(study.suite, hod=study.stepped["log_m_cut"], n_boxes=n_used)
     older = study.statistic(statistic.name, suite=suite).cov
-    tried = rivals.trials(statistic, size, many)
+    trials = rivals.trials(statistic, 50, 3 + many)
+    tuning, tried = trials[:3], trials[3:]
 
     def loss(precision: np.ndarray, test: Statistic) -> float:
         theta, quoted = fit(precision, slopes, test.samples - test.mean)
         misfit = np.trace(np.linalg.solve(quoted, np.cov(theta.T)))
         return misfit + np.linalg.slogdet(quoted)[1]
 
-    ours = partial(dc.estimate_precision, shape=shape)
-    runs = {HONEST: (partial(ours, derivatives=slopes), many), PLAIN: (ours, few)}
-    if size == 50:
-        runs[TARGETED] = (
-            partial(ours, derivatives=slopes, target=older),
-            many // 3,
-        )
-    if size > len(statistic.mean) + 4:
-        runs[USUAL] = usual, many
+    runs = {
+        HONEST: measures(honest_for(statistic), tried),
+        PLAIN: measures(partial(dc.estimate_precision, shape=shape), tried[:few]),
+    }
+    if len(statistic.mean) + 4 < 50:
+        runs[USUAL] = measures(usual, tried)
     for name, rival in {
         "tapering": rivals.tapering(np.array([*np.ndindex(shape)])),
-        SHRUNK: rivals.shrinkage(older),
-        "paper's model": rivals.paper_model(shape, ["cholesky3+eps"]),
+        "shrinkage to a target": rivals.shrinkage(older),
+        PAPER: rivals.paper_model(shape, ["cholesky3+eps"]),
     }.items():
-        if best := rivals.tuned(rival, tried[: few // 2], loss):
-            runs[name] = best, 3 * few
-    return {
-        name: measures(estimator, tried[:count], slopes)
-        for name, (estimator, count) in runs.items()
-    }
+        runs[name] = measures(rivals.tuned(rival, tuning, loss), tried[:few])
+    return runs
 
 
-def mean_of(trials: np.ndarray) -> list[Estimate]:
-    errors = trials.std(axis=0, ddof=1) / np.sqrt(len(trials))
-    return [
-        Estimate(*pair) for pair in zip(trials.mean(axis=0), errors, strict=True)
-    ]
+def widening(statistic: Statistic, run: dict) -> float:
+    """The fits' scatter over the least possible, for the worst parameter."""
+    count, n = statistic.samples.shape
+    inverse, slopes = np.linalg.inv(statistic.cov), slopes_of(statistic.name)
+    least = np.diag(fit(inverse, slopes, statistic.mean)[1])
+    flattery = (count - n + 2) / (count - 1)  # of a sample by its own inverse
+    return np.sqrt(np.max(np.array(run["true"])[:, 0] * flattery / least))
 
 
-sizes = [size for size in (20, 50, 200) if size <= len(train.samples)]
-results = {
-    "w": {size: experiment(w, size, many=120, few=12) for size in sizes},
-    "ξ": {
-        size: experiment(xi, size, many=2000 // max(size, 50), few=6)
-        for size in sizes
-    },
-}
+results = {"w": experiment(w, 100, 30), "ξ": experiment(xi, 36, 12)}
 
-# %% tags=["hide-input", "remove-output"]
 SYMBOLS = [r"$\log M_\mathrm{cut}$", r"$\log M_1$", "$s$"]
-shown = [HONEST, PLAIN, USUAL, "tapering", SHRUNK, "paper's model"]
-fig, axes = plt.subplots(3, 2, figsize=(6.8, 8.4), sharex=True, sharey=True)
-for column, (symbol, by_size) in zip(axes.T, results.items(), strict=True):
-    for parameter, ax in enumerate(column):
-        ax.axhline(68.3, color="black", lw=0.8, ls="--")
-        for index, (name, marker) in enumerate(zip(shown, "os^vDP", strict=True)):
-            at = np.array([size for size in sizes if name in by_size[size]])
-            found = [
-                mean_of(100 * by_size[k][name]["covered"])[parameter] for k in at
-            ]
-            ax.errorbar(
-                at * 1.03 ** (index - 2.5),
-                *np.reshape(found, (-1, 2)).T,
-                marker=marker,
-                lw=2.5 if name == HONEST else 1,
-                label=name,
-            )
-        ax.set(xscale="log", title=f"{SYMBOLS[parameter]} from {symbol}")
-        ax.set(xlabel="number of mocks", ylabel="coverage [%]")
-        ax.set_xticks(sizes, map(str, sizes))
-        ax.minorticks_off()
-        ax.label_outer()
-fig.legend(
-    *axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2
-)
+names = list(results["w"])
+fig, axes = plt.subplots(1, 2, figsize=(6.8, 4.8), sharex=True, sharey=True)
+for ax, (symbol, runs) in zip(axes, results.items(), strict=True):
+    ax.axvline(68.3, color="black", lw=0.8, ls="--")
+    places = np.array([names.index(name) for name in runs])
+    for k, marker in enumerate("osD"):
+        value, error = np.transpose([run["covered"][k] for run in runs.values()])
+        at = places + 0.22 * (k - 1)
+        ax.errorbar(value, at, xerr=error, fmt=marker, label=SYMBOLS[k])
+    for place in range(0, len(names), 2):
+        ax.axhspan(place - 0.5, place + 0.5, color="0.94", zorder=0)
+    ax.set(title=f"from {symbol}", xlabel="coverage [%]")
+    ax.set(
+        yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5)
+    )
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper right", ncols=3)
 page.figure("coverage", fig)
 
-every = [run for by_size in results.values() for run in by_size.values()]
-for key, name in {
-    "honest": HONEST,
-    "plain": PLAIN,
-    "tapered": "tapering",
-    "shrunk": SHRUNK,
-    "paper": "paper's model",
-}.items():
-    cases = [
-        c
-        for r in every
-        if name in r
-        for c in mean_of(100 * r[name]["covered"])[:3]
-    ]
+for key, name in ("honest", HONEST), ("plain", PLAIN):
+    cases = [each for runs in results.values() for each in runs[name]["covered"]]
     page.quote(".1f", **{f"{key}_low": min(cases), f"{key}_high": max(cases)})
 ratios = [
-    r[PLAIN]["true"].mean(axis=0) / r[PLAIN]["quoted"].mean(axis=0) for r in every
+    np.divide(r[PLAIN]["quoted"], r[PLAIN]["true"])[:, 0]
+    for r in results.values()
 ]
-page.quote(".0%", short=1 - np.max(ratios) ** -0.5)
+page.quote(".0%", short=1 - np.sqrt(np.min(ratios)))
 theta, _ = fit(np.linalg.inv(w.cov), slopes, w.samples - w.mean)
 page.quote(".1f", exact=100 * np.mean(theta**2 < theta.var(axis=0), axis=0).max())
+page.quote(".0f", rejected=results["ξ"][HONEST]["rejected"][0])
 
 # %% [markdown]
 # ```{glue:figure} coverage
 # :name: fig-coverage
-# :alt: Six panels, one for each parameter and statistic, show coverage against the number of mocks for six estimators. Ours with derivatives stays near the dashed line at 68 per cent in every panel, while several others fall well below it.
+# :alt: Two panels, for w and xi, with a row for each of six estimators and a point for each of three parameters. Ours with derivatives lies near the dashed line at 68 per cent in both, while most others fall well below it for xi.
 #
-# The coverage of each parameter's quoted error. The dashed line is the ideal, and bars are standard errors over
-# trials. The Hartlap inverse and the paper's model need more mocks than bins.
+# The coverage of each parameter's quoted error, from 50 mocks. The dashed line is the ideal. Bars are standard
+# errors over 100 trials of $w$ and 36 of $\xi$, or 30 and 12 where errors are not measured from the fits or the
+# inverse. The Hartlap inverse needs more mocks than $\xi$ has bins.
 # ```
 #
 # Things to note, with coverages in per cent:
 #
-# - **With derivatives, every parameter is covered about as often as it should be.** The lowest in the
-#   figure is {glue:text}`honest_low`, and the highest is {glue:text}`honest_high`. For comparison, the exact
-#   scatter of all the fits to $w$ covers up to {glue:text}`exact`.
+# - **With derivatives, every parameter is covered about as often as it should be,** from
+#   {glue:text}`honest_low` to {glue:text}`honest_high`. The fits are not quite Gaussian, so even the exact
+#   scatter of those to $w$ covers up to {glue:text}`exact`.
 # - **Without them, some are not.** Coverage falls as low as {glue:text}`plain_low`, and the quoted error is up to
-#   {glue:text}`short` too small. An average over parameters would hide this.
-# - **The other regularised matrices share the fault.** At worst, tapering covers {glue:text}`tapered_low`, shrinkage
-#   {glue:text}`shrunk_low`, and the paper's model {glue:text}`paper_low`.
+#   {glue:text}`short` too small. The other regularised matrices share the fault.
 #
-# The errors of these coverages count the luck of the trials. All trials share one finite set of sub-volumes,
-# so they cannot tell us how far that set is from typical.
-#
-# ## Are the errors small, too?
-#
-# An honest error bar may still be needlessly wide. The tables add the true scatter of the fits, relative to the
-# least that any matrix could give, for the parameter where that ratio is worst. Both are for 50 mocks. The first two rows
-# share their best fits, so their scatters differ only because the second has fewer trials. For $w$:
-
+# An honest error bar may still be needlessly wide. Here is the true scatter of the fits, over the least that
+# any matrix could give, for the parameter where that ratio is worst. The usual practice pays dearly for its honesty.
 
 # %% tags=["hide-input"]
-def coverages(run: dict) -> list[str]:
-    return [f"{covered:.1f}" for covered in mean_of(100 * run["covered"])]
-
-
-def report(statistic: Statistic, runs: dict) -> dict:
-    count, n = statistic.samples.shape
-    inverse = np.linalg.inv(statistic.cov)
-    least = np.diag(fit(inverse, slopes_of(statistic.name), statistic.mean)[1])
-    least = (
-        least * (count - 1) / (count - n + 2)
-    )  # a sample's own inverse flatters it
-    wider = {
-        k: np.sqrt(np.max(r["true"].mean(axis=0) / least))
-        for k, r in runs.items()
-    }
-    rows = [[k, *coverages(runs[k])[:3], f"{wider[k]:.2f}"] for k in runs]
-    page.table(["Coverage [%] of", *NAMES, "Scatter"], rows, best=[4])
-    return wider
-
-
-wider_w = report(w, results["w"][50])
+rows = [[name] for name in names if name != PLAIN]
+for statistic, runs in zip((w, xi), results.values(), strict=True):
+    for row in rows:
+        row.append(
+            f"{widening(statistic, runs[row[0]]):.2f}" if row[0] in runs else "–"
+        )
+page.table(["Scatter over the least possible", *results], rows, best=[1, 2])
 
 # %% [markdown]
-# For $\xi$:
-
-# %% tags=["hide-input"]
-wider_xi = report(xi, results["ξ"][50])
-
-# %% tags=["remove-cell"]
-page.quote(
-    ".0%",
-    wider_w=wider_w[HONEST] - 1,
-    wider_xi=wider_xi[HONEST] - 1,
-    wider_usual=wider_w[USUAL] - 1,
-)
-
-# %% [markdown]
-# Our fits scatter more than the best possible by at most {glue:text}`wider_w` for $w$, and {glue:text}`wider_xi` for $\xi$.
-# The usual practice is honest too, but loses {glue:text}`wider_usual` for $w$, and cannot be used for $\xi$.
-#
 # ## Several parameters at once
 #
 # The noise in $\Sigma$ costs more for a joint region than for one interval, because the region can be too narrow in
 # any of $p$ directions. For Gaussian mocks the cost is known. The squared distance of a fit from the truth, in units of $\Sigma$,
-# follows Hotelling's distribution in place of $\chi^2$'s. The table gives the coverage, in per cent, of the
-# three parameters' joint 68.3% region.
+# follows the distribution of {cite:t}`hotelling1931` in place of $\chi^2$'s. Here is the coverage, in per cent, of the
+# three parameters' joint 68.3% region for $w$.
 
 # %% tags=["hide-input"]
-rows = [
-    [
-        size,
-        *(coverages(by_size[size][HONEST])[3] for by_size in results.values()),
-        f"{100 * stats.f.cdf(INSIDE * (size - 3) / (3 * size - 3), 3, size - 3):.1f}",
-    ]
-    for size in sizes
-]
-page.table(["Mocks", "w", "ξ", "Expected from the noise"], rows)
+twenty = measures(honest_for(w), rivals.trials(w, size=20, count=60))
+rows = []
+for size, run in (20, twenty), (50, results["w"][HONEST]):
+    expected = stats.f.cdf(INSIDE * (size - 3) / (3 * size - 3), 3, size - 3)
+    rows.append([size, f"{run['joint'][0]:.1f}", f"{100 * expected:.1f}"])
+page.table(["Mocks", "Found", "Expected from the noise"], rows)
 
 # %% [markdown]
-# ## When the model is wrong
+# ## One survey and its jackknife
 #
-# The model helps because neighbouring bins are neighbours. If we shuffle the bins of $w$, that is untrue. The
-# errors are still measured, so their coverage survives:
+# Most observers have no mocks. They cut the survey into $N$ patches, and measure it $N$ times, each time without one
+# patch. These *jackknife* rows $r_i$ share nearly all their data, so they scatter far too little. But leaving out a
+# patch moves the measurement away from that patch, so each row tells us what its patch holds:
+#
+# $$
+# x_i = -\frac{N-1}{\sqrt N}\,(r_i - \bar r).
+# $$ (eq-patches)
+#
+# If the patches are independent, these are mocks with the scatter of the whole survey. `kind="jackknife"` uses them.
+# We take each box in turn as the survey, and its sub-volumes as the patches.
 
-# %% tags=["hide-input"]
-order = np.random.default_rng(0).permutation(len(w.mean))
-shuffled = replace(w, samples=w.samples[:, order])
-tried, rows = rivals.trials(shuffled, size=50, count=60), []
-for name, given in ((HONEST, slopes[:, order]), (PLAIN, None)):
-    estimator = partial(dc.estimate_precision, blocks=1, derivatives=given)
-    rows.append(
-        [name, *coverages(measures(estimator, tried, slopes[:, order]))[:3]]
-    )
-page.table(["Coverage [%] of", *NAMES], rows)
+
+# %%
+def jackknife(patches: np.ndarray) -> np.ndarray:
+    return (patches.sum(axis=0) - patches) / (len(patches) - 1)
+
+
+resampled = jackknife(w.samples[w.box == n_used])
+precision = dc.estimate_precision(resampled, kind="jackknife", derivatives=slopes)
 
 # %% [markdown]
+# We score each estimate on the other boxes' sub-volumes, scaled to the size of a box, beside the Hartlap inverse
+# of the jackknife covariance. That scaling assumes independent patches too, so the last column is the $\chi^2$ per
+# bin of those boxes taken whole. Errors are over the boxes.
+
+
+# %% tags=["hide-input"]
+def coverages(run: dict) -> list[str]:
+    return [f"{covered:.0f}" for covered in run["covered"]]
+
+
+def from_surveys(statistic: Statistic, estimator: object) -> list[str]:
+    boxes, tried, whole = np.unique(statistic.box), [], []
+    means = np.array(
+        [statistic.samples[statistic.box == b].mean(0) for b in boxes]
+    )
+    for box in boxes:
+        patches = statistic.samples[statistic.box == box]
+        precision = estimator(jackknife(patches))
+        tried.append(
+            (precision / len(patches), statistic.rows(statistic.box != box))
+        )
+        deviations = means - means.mean(axis=0)
+        chi2 = np.mean(deviations @ precision * deviations, axis=1)
+        whole.append(
+            np.where(boxes == box, np.nan, chi2 * len(boxes) / (len(boxes) - 1))
+        )
+    run = measures(lambda precision: precision, tried)
+    return [
+        f"{run['KL'][0]:.2f}",
+        *coverages(run),
+        f"{mean_of(np.nanmean(whole, axis=0)):.2f}",
+    ]
+
+
+rows = [
+    ["w, ours", *from_surveys(w, honest_for(w, kind="jackknife"))],
+    [
+        "w, Hartlap",
+        *from_surveys(w, lambda r: hartlap(r) * len(r) / (len(r) - 1) ** 2),
+    ],
+    ["ξ, ours", *from_surveys(xi, honest_for(xi, kind="jackknife"))],
+]
+page.table(["", "KL", *(f"{name} [%]" for name in NAMES), "χ²"], rows)
+
+# %% [markdown]
+# This is the jackknife at its best, for our patches are equal, and each pair of galaxies is counted for one of them.
+# The estimate mends only the noise, and **inherits the jackknife's biases.** It lacks the variance of modes as large as
+# the survey, and misjudges scales near a patch's size {cite:p}`norberg2009`. It is also biased if pairs
+# between patches are given the wrong weight {cite:p}`mohammad2022`. Bootstrap rows cannot be turned
+# back into patches, and are refused.
+#
+# ## Several rows from one box
+#
+# A simulation is often observed along three axes. The three rows share their haloes, so if they fall in different
+# folds, the held-out row has in part been seen. Give `groups` a label for each row, and the rows of one box are held out together.
+# To imitate this, we mix sub-volumes of $w$ into 30 boxes of three rows, which share 80% of their variance.
+
+
+# %%
+def sights(mocks: np.ndarray) -> np.ndarray:
+    """From 120 mocks: 30 boxes along x, then along y, then along z."""
+    shared, own = np.split(mocks - w.mean, [30])
+    return w.mean + np.sqrt(0.8) * np.tile(shared, (3, 1)) + np.sqrt(0.2) * own
+
+
+box = np.tile(np.arange(30), 3)
+precision = dc.estimate_precision(sights(train.samples[:120]), groups=box)
+
+# %% tags=["hide-input"]
+rng, rows = np.random.default_rng(0), []
+tried = [(sights(rng.permutation(m)), t) for m, t in rivals.trials(w, 120, 80)]
+for name, groups, count in ("with groups", box, 80), ("without", None, 20):
+    run = measures(honest_for(w, groups=groups), tried[:count])
+    rows.append(
+        [f"{name}, {count} trials", *(f"{c:.1f}" for c in run["covered"])]
+    )
+page.table(["Coverage [%]", *NAMES], rows)
+
+# %% [markdown]
+# If you forget `groups`, and the rows' likeness can be seen, you are warned.
+#
+# ## A faulty mock
+#
+# $\Sigma$ is a mean of squares, so one bad mock can swamp it. Each mock is therefore compared with the others, in its
+# held-out $\chi^2$, its amplitude and its fitted parameters. Here we join the sub-volumes into larger mocks,
+# and give one the wrong normalisation:
+
+# %%
+volumes = study.statistic("projected").samples
+larger = np.array([part.mean(axis=0) for part in np.array_split(volumes, 50)])
+larger[7] *= 0.8
+
+with warnings.catch_warnings(record=True, action="always") as caught:
+    dc.estimate_precision(larger, derivatives=slopes)
+for warning in caught:
+    print(textwrap.fill(str(warning.message), 80))
+
+# %% [markdown]
+# The fault must stand out from the scatter: in a single sub-volume, this one would pass.
+# [Tests on public mocks](../book/published.md#precision-matrices-from-public-mocks) give the rate of false alarms.
+#
 # ## Where not to trust it
 #
 # - **Only the parameters whose derivatives you give are protected.** Give those of nuisance parameters too.
-# - **The errors are noisy**, by $1/\sqrt{2N}$, and joint regions of many parameters need many more mocks than
-#   parameters.
-# - **Mocks must be independent**, and unrelated to the data being fitted. Jackknife and bootstrap
-#   resamplings of the data are neither.
+# - **The textbook test of fit is too strict.** Our model is right by construction, yet a 5% test on the $\chi^2$
+#   distribution rejects it in {glue:text}`rejected` per cent of the fits to $\xi$. Take
+#   [the threshold from held-out mocks](../book/precision-command.md#the-held-out-report).
 # - **It cannot mend the mocks.** If they lack a source of variance, so does the estimate.
+# - **A jackknife depends on the data being fitted,** so our proof of no bias does not hold for it.
 # - **We have tested a linear model.** For a curved one, take the slopes near the best fit. None of this speaks for a
 #   model that is wrong.
 #
-# ## A fit from start to finish
+# ## Exercises
 #
-# A real analysis does not use {eq}`eq-fit`. It hands a likelihood to a sampler, and nothing there needs to know
-# how $\Phi$ was made. Here the data are $\xi$ in one sub-volume, and $\Phi$ comes from 50 mocks in another box: far
-# fewer mocks than bins. The sampler is Metropolis's random walk, which accepts a step with a probability given by
-# the ratio of the likelihoods.
+# **1.** Shuffle the bins of $w$, so that the estimator's model is wrong. Do the errors still cover?
+#
+# **2.** Pass jackknife rows as if they were mocks. By what factor are the errors too small, and why?
 
-# %%
-train, test = xi.halves(0)
-mocks, data, slopes = train.samples[:50], test.samples[0], slopes_of(xi.name)
-hod = study.suite.hod
-truth = np.array([hod.log_m_cut, hod.log_m1, hod.s])
+# %% tags=["hide-cell", "solution"]
+# Solution 1
+rng, covered = np.random.default_rng(0), {"with": [], "without": []}
+for _ in range(30):
+    order = rng.permutation(len(w.mean))
+    mocks = rng.permutation(train.samples)[:50, order]
+    deviations = (test.samples - test.mean)[:, order]
+    for name, given in ("with", slopes[:, order]), ("without", None):
+        precision = dc.estimate_precision(mocks, blocks=1, derivatives=given)
+        theta, quoted = fit(precision, slopes[:, order], deviations)
+        covered[name].append(np.mean(theta**2 < np.diag(quoted)))
+for name, shares in covered.items():
+    print(f"{name} derivatives: {np.mean(shares):.0%}")
+print("Measured errors do not rest on the model, so they survive its failure.")
 
-precision = dc.estimate_precision(mocks, shape=xi.shape, derivatives=slopes)
-
-
-def log_likelihood(parameters: np.ndarray) -> float:
-    residual = data - (xi.mean + (parameters - truth) @ slopes)
-    return -0.5 * residual @ precision @ residual
-
-
-rng = np.random.default_rng(0)
-width = np.linalg.cholesky(np.linalg.inv(slopes @ precision @ slopes.T))
-chain, current = [truth], log_likelihood(truth)
-for step in rng.standard_normal((20_000, 3)) @ width.T:
-    proposed = log_likelihood(chain[-1] + step)
-    accepted = np.log(rng.random()) < proposed - current
-    chain.append(chain[-1] + step if accepted else chain[-1])
-    current = proposed if accepted else current
-
-for name, values, true in zip(NAMES, np.transpose(chain), truth, strict=True):
-    print(f"{name} = {values.mean():.2f} ± {values.std():.2f}; truly {true:.2f}")
-least_chi2 = -2 * log_likelihood(np.mean(chain, axis=0))
-print(f"χ² = {least_chi2:.0f} for {len(data)} bins")
-
-# %% tags=["remove-cell"]
-deviations = test.samples - xi.mean
-residuals = deviations - fit(precision, slopes, deviations)[0] @ slopes
-chi2 = np.sum(residuals @ precision * residuals, axis=1)
-textbook = stats.chi2.isf(0.05, len(data) - 3)
-page.quote(".0f", textbook=textbook, measured=np.quantile(chi2, 0.95))
-page.quote(".0%", rejected=np.mean(chi2 > textbook))
-page.quote(".0%", worse=np.mean(chi2 > least_chi2))
-
-# %% [markdown]
-# Is that $\chi^2$ acceptable? The textbook distribution would reject the model above {glue:text}`textbook`, expecting to be
-# wrong 5% of the time. Our model is right by construction, yet that test rejects it in {glue:text}`rejected` of these
-# sub-volumes. A true 5% test needs {glue:text}`measured`, and {glue:text}`worse` of them fit worse than the one we sampled.
-# So take the threshold from held-out mocks.
-# [The command `decorrelate precision`](../book/precision-command.md) reports one, and writes this same matrix to a file.
+# %% tags=["hide-cell", "solution"]
+# Solution 2
+right = dc.estimate_precision(resampled, kind="jackknife")
+with warnings.catch_warnings(action="ignore"):  # it notices, and says so
+    wrong = dc.estimate_precision(resampled)
+count = len(resampled)
+print(f"{np.sqrt(wrong[0, 0] / right[0, 0]):.1f}, which is (N - 1) / √N:")
+print(f"{(count - 1) / np.sqrt(count):.1f}, the factor that makes a row a mock.")

@@ -15,9 +15,10 @@ from sklearn.exceptions import ConvergenceWarning
 from decorrelate.book import _page as page, _rivals as rivals
 
 page.start()
-# The lasso is tried at settings that do not suit it.
-warnings.filterwarnings("ignore", category=ConvergenceWarning)
-warnings.filterwarnings("ignore", category=LinAlgWarning)
+# Rivals are tried at settings that do not suit them, and among many trials one
+# may hold a sub-volume that stands out.
+for category in ConvergenceWarning, LinAlgWarning, UserWarning:
+    warnings.filterwarnings("ignore", category=category)
 
 # %% [markdown]
 # # A precision matrix from few mocks
@@ -50,7 +51,8 @@ warnings.filterwarnings("ignore", category=LinAlgWarning)
 # Any error in that shifts every estimator's score alike.
 #
 # Our mocks are the book's sub-volumes. A *trial* takes $N$ of them from a random half of the boxes, and
-# scores the estimate on all those of the other half.
+# scores the estimate on all those of the other half. We quote the mean over trials and its standard error.
+# All trials share the same boxes, so that error does not count how far those are from typical.
 #
 # ## Building the estimator
 #
@@ -66,7 +68,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 import decorrelate as dc
-from decorrelate.book import Statistic, Study
+from decorrelate.book import Estimate, Statistic, Study
 
 study = Study()
 w, xi = study.statistic("projected"), study.statistic("anisotropic")
@@ -75,8 +77,8 @@ n = len(w.mean)
 # %% [markdown]
 # ### Step 0: invert the sample covariance
 #
-# The inverse of a noisy matrix is too large on average. The usual remedy, the *Hartlap* factor
-# $(N-n-2)/(N-1)$, removes that bias. It leaves the noise.
+# The inverse of a noisy matrix is too large on average. The usual remedy, the factor
+# $(N-n-2)/(N-1)$ of {cite:t}`hartlap2007`, removes that bias. It leaves the noise.
 
 
 # %%
@@ -91,7 +93,7 @@ def hartlap(mocks: np.ndarray) -> np.ndarray:
 # ### Step 1: predict each bin from the later ones
 #
 # Divide each bin's deviation from the mean by its scatter $\sigma_i$, to get $z_i$. Then, as in
-# [the last chapter](kernels.py), subtract a prediction made from the next three bins and from the mean
+# [the chapter on kernels](kernels.py), subtract a prediction made from the next three bins and from the mean
 # $\bar z_{>i}$ of all later ones:
 #
 # $$
@@ -172,7 +174,8 @@ def variances_along_axes(mocks: np.ndarray) -> tuple:
 
 
 # %% tags=["hide-input", "remove-output"]
-fifty = rivals.trials(w, size=50, count=20)
+TUNING = 2  # the first trials tune the rivals, and score nothing
+fifty = rivals.trials(w, size=50, count=TUNING + 40)
 _, fitted, held_out = variances_along_axes(fifty[0][0])
 rank = np.arange(1, n + 1)
 fig, ax = plt.subplots()
@@ -214,21 +217,26 @@ def corrected(mocks: np.ndarray) -> np.ndarray:
 
 
 # %% [markdown]
-# Here is what each step gains, averaged over 20 trials. The last column should be 1.
+# Here is what each step gains, averaged over 40 trials. The last column should be 1.
+
 
 # %% tags=["hide-input"]
+def mean_of(values: list) -> Estimate:
+    error = np.std(values, ddof=1) / np.sqrt(len(values))
+    return Estimate(np.mean(values), error)
+
+
 OURS = "estimate_precision"
 steps = {
     "0. Hartlap inverse": hartlap,
     "1. Regression": lambda mocks: whitener(mocks).T @ whitener(mocks),
     "2. Smooth scatter": lambda m: smooth_whitener(m).T @ smooth_whitener(m),
     "3. Held-out variances": corrected,
-    OURS: dc.estimate_precision,
 }
 rows = []
 for name, step in steps.items():
-    results = [(step(train), test) for train, test in fifty]
-    loss = np.mean([rivals.divergence(*result) for result in results])
+    results = [(step(train), test) for train, test in fifty[TUNING:]]
+    loss = mean_of([rivals.divergence(*result) for result in results])
     chi2 = np.mean([np.sum(p * test.cov) / n for p, test in results])
     rows.append([name, f"{loss:.2f}", f"{chi2:.2f}"])
 page.table(["Step", "KL", "χ² per bin of fresh mocks"], rows, best=[1])
@@ -240,8 +248,8 @@ page.table(["Step", "KL", "χ² per bin of fresh mocks"], rows, best=[1])
 # - Step 3 gains nothing here, where the model is good, and may cost a little. It is insurance: as mocks accumulate, it leads to
 #   the truth even if the model is wrong. It also sets the overall scale, so no Hartlap factor is needed.
 # - `dc.estimate_precision` takes the same steps with more care. Its weights may vary smoothly with scale,
-#   under a penalty whose strength the mocks decide. It smooths the scatter only as far as noise can explain
-#   the roughness. And it works on a grid, and with fewer mocks than bins:
+#   under a penalty whose strength the mocks decide {cite:p}`mackay1992`. It smooths the scatter only as far as noise can explain
+#   the roughness {cite:p}`james1961`. And it works on a grid, and with fewer mocks than bins:
 
 # %%
 train, test = xi.halves(0)
@@ -257,17 +265,18 @@ print(f"{len(precision)} bins; the mean χ² of fresh mocks is {chi2.mean():.0f}
 # Besides the Hartlap inverse, there are six rivals.
 #
 # - **Tapering** fades the sample covariance out with the distance between bins, before it is inverted
-#   and, if that helps, after.
-# - **Shrinkage** mixes the sample covariance with a simpler *target*, here its own diagonal.
-# - **The graphical lasso** penalises the entries of $\Phi$, which sets the small ones to zero.
-# - **NERCOME** is our step 3 alone, with no model before it.
-# - **Banded Cholesky** is our step 1 with separate weights for every bin, and no mean of later bins.
-# - **The paper's model** is $T^{\mathsf T}D^{-1}T$, with its Cholesky 3+ε kernel as $T$, facing whichever way
-#   does better. That kernel comes from an inverse, so it needs more mocks than bins.
+#   and, if that helps, after {cite:p}`paz2015`.
+# - **Shrinkage** mixes it with a simpler *target*, here its own diagonal {cite:p}`ledoit2004,pope2008`.
+# - **The graphical lasso** penalises the entries of $\Phi$, which sets the small ones to zero {cite:p}`friedman2008`.
+# - **NERCOME** is our step 3 alone, with no model before it {cite:p}`lam2016,joachimi2017`.
+# - **Banded Cholesky** is our step 1 with separate weights for every bin, and no mean of later bins {cite:p}`bickel2008`.
+# - **The paper's model** is $T^{\mathsf T}D^{-1}T$, with its Cholesky 3+ε kernel as $T$. The paper reads that kernel
+#   from an inverse, but its conclusion proposes fitting the model directly, which needs far fewer mocks
+#   {cite:p}`yuan2019`. Our step 1 is that idea. The rival may do either, and face either way.
 #
 # Each has a setting, such as the taper's width. For every statistic and every $N$, we give each rival the
-# setting and the overall scale that do best *on the test mocks* of the first trial or two. That is a look
-# at the answer. Ours has no setting, though its design was chosen with these statistics in view.
+# setting and the overall scale that do best on the test mocks of two trials, and score it on other trials.
+# A user would have no such test mocks. Ours has no setting, though it was designed with these statistics in view.
 
 # %% tags=["hide-input"]
 import contextlib
@@ -323,112 +332,87 @@ def rivals_for(positions: np.ndarray, strengths: tuple) -> dict[str, list]:
     }
 
 
-def contest(tried: list, fixed: dict, tunable: dict, n_tuning: int) -> dict:
-    """Each estimator's mean KL over the trials in which it works."""
+def contest(tried: list, fixed: dict, tunable: dict) -> dict[str, Estimate]:
+    """The KL of each estimator that is defined, over the trials in which it works."""
     estimators = fixed | {
-        name: rivals.tuned(rival, tried[:n_tuning], rivals.divergence)
+        name: rivals.tuned(rival, tried[:TUNING], rivals.divergence)
         for name, rival in tunable.items()
     }
     losses = {}
     for name, estimator in estimators.items():
         found = []
-        for train, test in tried if estimator else []:
+        for train, test in tried[TUNING:] if estimator else []:
             with contextlib.suppress(ValueError, FloatingPointError):
                 found.append(rivals.divergence(estimator(train), test))
-        losses[name] = np.mean(found) if found else np.nan
+        if len(found) > 1:
+            losses[name] = mean_of(found)
     return losses
 
 
-def learning(
-    statistic: Statistic, n_trials: int, n_tuning: int, strengths: tuple
-) -> dict[str, np.ndarray]:
-    """Each estimator's KL, by number of mocks."""
+def against_all(
+    statistic: Statistic, size: int, count: int, strengths: tuple
+) -> dict:
     shape = statistic.shape
-    ours = partial(dc.estimate_precision, shape=shape)
     tunable = rivals_for(np.array([*np.ndindex(shape)]), strengths)
-    tunable["paper's model"] = rivals.paper_model(shape, ["cholesky3+eps"])
-    fixed = {OURS: ours, "Hartlap inverse": hartlap}
-    by_size = [
-        contest(
-            rivals.trials(statistic, size, n_trials), fixed, tunable, n_tuning
-        )
-        for size in sizes
-    ]
-    return {name: np.array([run[name] for run in by_size]) for name in by_size[0]}
+    tunable[PAPER] = rivals.paper_model(shape, ["cholesky3+eps"])
+    fixed = {OURS: partial(dc.estimate_precision, shape=shape), USUAL: hartlap}
+    return contest(rivals.trials(statistic, size, TUNING + count), fixed, tunable)
 
 
-def show(losses: dict[str, np.ndarray], header: list) -> None:
-    def cell(value: float) -> str:
-        return "–" if np.isnan(value) else f"{value:.{2 if value < 10 else 0}f}"
-
-    rows = [[name, *map(cell, loss)] for name, loss in losses.items()]
-    page.table(header, rows, best=range(1, len(header)))
+def best_rival(losses: dict) -> str:
+    return min((name for name in losses if name != OURS), key=losses.get)
 
 
-sizes = [size for size in (20, 50, 100, 400, 1000) if size <= len(train.samples)]
-header = ["Mocks", *map(str, sizes)]
-found = {
-    "w": learning(w, n_trials=10, n_tuning=2, strengths=(0.2, 0.4, 0.8, 1.5)),
-    "xi": learning(xi, n_trials=2, n_tuning=1, strengths=(0.8, 1.3, 2)),
-}
+PAPER, USUAL, STRENGTHS = "paper's model", "Hartlap inverse", (0.2, 0.4, 0.8, 1.5)
+sizes = [size for size in (20, 50, 200, 1000) if size <= len(train.samples)]
+by_size = {k: against_all(w, k, 40 if k == 50 else 6, STRENGTHS) for k in sizes}
+found = {"w": by_size[50], "xi": against_all(xi, 50, 12, (1.3, 2))}
+
+rows = [
+    [name, *(f"{by[name]:.2f}" if name in by else "–" for by in found.values())]
+    for name in found["w"]
+    if name != USUAL
+]
+page.table(
+    ["KL from 50 mocks", "w, 40 trials", "ξ, 12 trials"], rows, best=[1, 2]
+)
 
 # %% tags=["hide-input", "remove-output"]
-fig, axes = plt.subplots(2, figsize=(6.4, 8.4))
-for ax, losses, title in zip(
-    axes, found.values(), ("$w$", r"$\xi$"), strict=True
-):
-    for (name, loss), marker in zip(losses.items(), "os^vDPX*", strict=True):
-        style = {"lw": 2.5} if name == OURS else {"lw": 1}
-        style |= {"color": "black", "ls": "--"} if name == "paper's model" else {}
-        ax.loglog(sizes, loss, marker=marker, label=name, **style)
-    ax.set(title=title, xlabel="number of mocks", ylabel="KL divergence")
-    ax.set_xticks(sizes, map(str, sizes))
-    ax.yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter("{x:g}")
-    ax.minorticks_off()
-fig.legend(
-    *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3
-)
+fig, ax = plt.subplots(figsize=(6.4, 5.2))
+for name, marker in zip(found["w"], "os^vDPX*", strict=False):
+    at = [size for size in sizes if name in by_size[size]]
+    style = {"lw": 2.5 if name == OURS else 1, "marker": marker, "label": name}
+    style |= {"color": "black", "ls": "--"} if name == PAPER else {}
+    ax.loglog(at, [by_size[size][name].value for size in at], **style)
+ax.set(xlabel="number of mocks", ylabel="KL divergence")
+ax.set_xticks(sizes, map(str, sizes))
+ax.yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
+ax.yaxis.set_major_formatter("{x:g}")
+ax.minorticks_off()
+fig.legend(loc="outside upper center", ncols=3)
 page.figure("learning", fig)
 
 for key, losses in found.items():
-    means = dict(losses)
-    ours = means.pop(OURS)
-    best = np.nanmin([*means.values()], axis=0)
-    rival = next(name for name in means if means[name][1] == best[1])
-    page.quote(".2f", **{f"ours_{key}": ours[1], f"best_{key}": best[1]})
+    rival = best_rival(losses)
+    page.quote(
+        ".2f", **{f"ours_{key}": losses[OURS], f"best_{key}": losses[rival]}
+    )
     page.quote(**{f"rival_{key}": rival})
-    page.quote(**{f"wins_{key}": f"{np.sum(ours <= best)} of {len(sizes)}"})
-many = min(3, len(sizes) - 1)
-page.quote(".2f", paper_fifty=found["w"]["paper's model"][1])
-page.quote(".2f", hartlap_many=found["w"]["Hartlap inverse"][many])
-page.quote(many=sizes[many])
+wins = sum(min(losses, key=losses.get) == OURS for losses in by_size.values())
+page.quote(wins_w=f"{wins} of {len(sizes)}")
 
 # %% [markdown]
+# Ours scores {glue:text}`ours_w` for $w$, and {glue:text}`ours_xi` for $\xi$. The best rival for $w$ is the
+# {glue:text}`rival_w`, and for $\xi$ the {glue:text}`rival_xi`. So **the paper's idea carries most of the gain.**
+# For $w$, ours is the best at {glue:text}`wins_w` numbers of mocks:
+#
 # ```{glue:figure} learning
 # :name: fig-learning
-# :alt: Two panels of KL divergence against the number of mocks for eight estimators. The curve of estimate_precision lies lowest, and the Hartlap inverse highest.
+# :alt: KL divergence against the number of mocks for eight estimators. The curve of estimate_precision lies lowest, and the Hartlap inverse highest.
 #
-# The mean KL divergence over trials; lower is better. A curve starts where its estimator is first defined.
+# The mean KL divergence for $w$; lower is better. The points at 50 mocks rest on 40 trials, and the others
+# on 6. The Hartlap inverse needs more mocks than bins.
 # ```
-#
-# From 50 mocks of $w$, ours scores {glue:text}`ours_w`, against {glue:text}`best_w` for the best rival
-# ({glue:text}`rival_w`). For $\xi$ it scores {glue:text}`ours_xi`, against {glue:text}`best_xi` ({glue:text}`rival_xi`).
-# It is the best at {glue:text}`wins_w` sizes for $w$, and at {glue:text}`wins_xi` for $\xi$.
-#
-# **The paper's idea carries most of this.** For $w$, its four-parameter kernel scores
-# {glue:text}`paper_fifty` from 50 mocks, where the Hartlap inverse scores {glue:text}`hartlap_many` from {glue:text}`many`.
-#
-# The numbers for $w$:
-
-# %% tags=["hide-input"]
-show(found["w"], header)
-
-# %% [markdown]
-# For $\xi$:
-
-# %% tags=["hide-input"]
-show(found["xi"], header)
 
 # %% [markdown]
 # ## Stacked statistics, and an older covariance
@@ -437,6 +421,10 @@ show(found["xi"], header)
 # them *blocks*. The last bin of one block is no neighbour of the first bin of the next, but bins of
 # different blocks at the same scale are correlated. So `blocks` gives each block its own weights, and `x`,
 # the scale of every bin, tells the regression which bins of later blocks to add to {eq}`eq-predict`.
+#
+# A block can be predicted only from later ones, so their order matters, most of all if one is nearly
+# degenerate. The estimator therefore ignores the order that you give. It chains the blocks so that
+# neighbours are the most correlated, and tries the chain both ways round.
 #
 # As an example we stack $w$ with the first two line-of-sight bins of $\xi$, which are coarser in
 # $d_\perp$, and cut the second short.
@@ -473,7 +461,7 @@ precision = dc.estimate_precision(
 )
 
 # %% [markdown]
-# To see what a bad target costs, we also shuffle its bins.
+# To see what a bad target costs, we also shuffle its bins. These are 8 trials.
 
 # %% tags=["hide-input"]
 order = np.random.default_rng(0).permutation(len(x))
@@ -486,38 +474,23 @@ fixed = {
         declared, target=older.cov[order][:, order]
     ),
 }
-tunable = rivals_for(x[:, None], strengths=(0.2, 0.4, 0.8, 1.5))
-tunable["shrinkage to the target"] = rivals.shrinkage(older.cov)
-tunable["the target alone"] = [lambda mocks: np.linalg.inv(older.cov)]
-runs = [
-    contest(rivals.trials(stacked, size, 5), fixed, tunable, 1)
-    for size in sizes[:3]
-]
-losses = {name: np.array([run[name] for run in runs]) for name in runs[0]}
-show(losses, header[:4])
-
-# %% tags=["remove-cell"]
-means = {name: loss[1] for name, loss in losses.items()}
-plain = [means[name] for name in tunable if "target" not in name]
-page.quote(
-    ".2f",
-    one_block=means["ours, as one block"],
-    with_blocks=means["ours, with blocks"],
-    best_plain=np.nanmin(plain),
-    with_target=means["ours, with blocks and target"],
-    to_target=means["shrinkage to the target"],
-    shuffled=means["the same, target shuffled"],
-)
-page.quote(n_target=len(older.samples))
+tunable = rivals_for(x[:, None], STRENGTHS)
+tried = rivals.trials(stacked, 50, TUNING + 8)
+losses, others = contest(tried, fixed, {}), contest(tried, {}, tunable)
+rival = best_rival(others)
+losses[f"{rival}, the best rival without it"] = others[rival]
+aimed = {
+    "shrinkage to the target": rivals.shrinkage(older.cov),
+    "the target alone": [lambda mocks: np.linalg.inv(older.cov)],
+}
+losses |= contest(tried, {}, aimed)
+rows = [[name, f"{loss:.2f}"] for name, loss in losses.items()]
+page.table(["From 50 mocks", "KL"], rows, best=[1])
 
 # %% [markdown]
-# From 50 mocks, declaring the blocks lowers the KL from {glue:text}`one_block` to {glue:text}`with_blocks`. The best
-# rival without a target scores {glue:text}`best_plain`. If you forget `blocks`, and the seams are plain to see,
-# `estimate_precision` warns you.
-#
-# The target, which rests on {glue:text}`n_target` sub-volumes, lowers it to {glue:text}`with_target`. Shrinkage to
-# the same target scores {glue:text}`to_target`. A shuffled target gives {glue:text}`shuffled`, about the same as none.
-# [The manual](../book/precision-command.md#measured-on-public-mocks) repeats these tests on the power spectra,
+# Declaring the blocks gains the most. If you forget them, and the seams are plain to see, `estimate_precision`
+# warns you. A good target gains more, and a shuffled one is about the same as none.
+# [These tests are repeated](../book/published.md#precision-matrices-from-public-mocks) on the power spectra,
 # bispectra and correlation functions of BOSS mocks.
 #
 # ## When nothing is compact
@@ -533,17 +506,39 @@ samples = rng.standard_normal((2000, 30)) * scatter @ directions
 rotated = Statistic("rotated", samples, np.arange(2000) // 125, (30,))
 
 # %% tags=["hide-input"]
-losses = learning(rotated, n_trials=4, n_tuning=1, strengths=(0, 0.1, 0.3, 1))
-show(losses, header)
-
-# %% tags=["remove-cell"]
-means = dict(losses)
-ours = means.pop(OURS)
-page.quote(".0%", behind=np.max(ours / np.nanmin([*means.values()], axis=0) - 1))
+rows = []
+for size in 20, 50, 400:
+    losses = against_all(rotated, size, 6, strengths=(0, 0.1, 0.3, 1))
+    shown = OURS, best_rival(losses), PAPER
+    rows.append([size, *(f"{losses[name]:.2f}" for name in shown)])
+page.table(["Mocks, 6 trials", "Ours", "Best rival", "Paper's model"], rows)
 
 # %% [markdown]
-# The advantage is gone, as it must be, but step 3 keeps the loss small: at worst, our KL is
-# {glue:text}`behind` above that of the best tuned rival. The paper's model, which has no such step, stops improving.
+# The advantage is gone, as it must be, but step 3 keeps us close to the best tuned rival. The paper's model,
+# which has no such step, stops improving.
 #
 # The KL divergence is a sum over all directions, and a fit cares about two or three.
 # [The next chapter](bias.py) asks whether the error bars on parameters are right.
+#
+# ## Exercises
+#
+# **1.** Step 3 measures variances on held-out mocks. Invert the covariance of 50 mocks of $w$, with no Hartlap
+# factor. What is the mean $\chi^2$ per bin of those same mocks, and of fresh ones?
+#
+# **2.** Reverse the order of the three stacked blocks. How much does the estimate change?
+
+# %% tags=["hide-cell", "solution"]
+# Solution 1
+train, test = w.halves(0)
+inverse = np.linalg.inv(np.cov(train.samples[:50].T))
+for name, mocks in ("the same", train.samples[:50]), ("fresh", test.samples):
+    print(f"{name} mocks: {np.sum(inverse * np.cov(mocks.T)) / n:.2f}")
+print(f"The first is always 1. For the second we expect {49 / (48 - n):.2f}.")
+
+# %% tags=["hide-cell", "solution"]
+# Solution 2
+mocks = stacked.samples[:50]
+turn = np.concatenate(np.split(np.arange(len(x)), np.cumsum(blocks)[:-1])[::-1])
+given = dc.estimate_precision(mocks, blocks=blocks, x=x)
+turned = dc.estimate_precision(mocks[:, turn], blocks=blocks[::-1], x=x[turn])
+print("Not at all:", np.allclose(turned, given[np.ix_(turn, turn)]))

@@ -94,6 +94,16 @@ def test_each_rival_finds_a_simple_truth_from_many_samples(name):
     assert divergence(rival(tried[0][0]), markov(10)) < 0.005
 
 
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+def test_the_paper_s_model_can_be_fitted_to_fewer_mocks_than_bins(direction):
+    kernel = np.eye(60) - 0.4 * np.eye(60, k=1) - 0.2 * np.eye(60, k=3)
+    kernel -= 0.005 * np.triu(np.ones((60, 60)), 4)
+    kernel = kernel.T if direction == "backward" else kernel
+    samples = draw(np.linalg.inv(kernel.T @ kernel), 50)
+    assert_allclose(rivals._regressed(samples, (60,), direction), kernel, atol=0.06)  # ± 0.02
+    assert rivals.tuned(rivals_for(60)["paper's model"], trials(markov(60), 20), rivals.divergence)
+
+
 def test_shrinkage_is_tuned_onto_an_exact_target_of_any_size():
     truth = scrambled(20)
     tried = trials(truth, 15)

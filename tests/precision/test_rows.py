@@ -87,6 +87,12 @@ def test_a_jackknife_that_is_not_declared_usually_draws_a_warning():
     assert sum("`kind='jackknife'`, or errors are 7 times" in text for text in told) >= 18
 
 
+@pytest.mark.parametrize("signal", [1, 3, 10, 30])
+def test_mocks_whose_bins_are_in_no_order_are_not_taken_for_one(signal):
+    rows = signal * SIGMA + draw(TRUTH, 50)
+    assert said(np.random.default_rng(0).permutation(rows, axis=1), blocks=1) == ""
+
+
 @pytest.mark.parametrize("order", ORDERS)
 def test_with_groups_errors_cover_in_any_order(order):
     trials = (sights(order, seed) for seed in range(100))

@@ -8,7 +8,6 @@ from .folds import Fold, fitter
 from .rows import Rows
 
 _MOST_ROWS = 2000  # that are compared with each other
-_ORDER = 4  # of the differences between bins, which remove a smooth signal
 
 
 def resampled(grids: list[Array]) -> str:
@@ -16,16 +15,23 @@ def resampled(grids: list[Array]) -> str:
 
     ``grids`` holds each block's rows, as ``(n_rows, *shape)``.
     """
-    count = len(grids[0])
-    rough = [np.diff(grid, _ORDER, axis=1 + int(np.argmax(grid.shape[1:]))) for grid in grids]
-    bends = np.hstack([grid.reshape(count, -1) for grid in rough])
-    ratios = np.abs(bends.mean(axis=0)) / np.maximum(bends.std(axis=0), 1e-300)
-    if len(ratios) < 6 or not 0.25 < np.median(ratios) / np.sqrt(count) < 3:
+    root = np.sqrt(len(grids[0]))
+    bends = np.hstack([_bends(grid) for grid in grids])
+    kinks = np.hstack([_bends(np.log(grid.std(axis=0, keepdims=True))) for grid in grids])
+    if kinks.size < 6 or np.median(np.abs(kinks)) > 0.3 + 8 / root:
+        return ""  # where σ is not smooth either, as for bins in no order, nothing can be told
+    roughness = np.median(np.abs(bends.mean(axis=0)) / (bends.std(axis=0) + 1e-300))
+    if not root / 4 < roughness < 3 * root:
         return ""
     return (
         "the rows' mean is far rougher from bin to bin than they scatter, as a jackknife's is. If "
-        f"they are one, give `kind='jackknife'`, or errors are {count**0.5:.0f} times too small"
+        f"they are one, give `kind='jackknife'`, or errors are {root:.0f} times too small"
     )
+
+
+def _bends(grid: Array) -> Array:
+    """Each row's fourth differences along its longest axis, which remove what is smooth."""
+    return np.diff(grid, 4, axis=1 + int(np.argmax(grid.shape[1:]))).reshape(len(grid), -1)
 
 
 def dependent(table: Array) -> str:

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import digamma
 
 from .._support.checks import Array
-from .._transforms.kernels import VARIANTS, compact
+from .._transforms.fit import DIRECTIONS, fit
+from .._transforms.stencil import neighbours, offsets
 from ._statistic import Statistic
 
 Estimator = Callable[[Array], Array]
@@ -41,7 +42,7 @@ def divergence(precision: Array, test: Statistic) -> float:
 def tuned(
     rival: Sequence[Estimator], tried: list[Trial], loss: Callable[[Array, Statistic], float]
 ) -> Estimator | None:
-    """The setting with the least loss on these test rows, scaled to a mean χ² of one per bin."""
+    """The setting with the least loss in these trials, scaled to a mean χ² of one per bin."""
     best, least = None, np.inf
     for estimator in rival:
         try:
@@ -84,16 +85,35 @@ def shrinkage(target: Array | None = None) -> list[Estimator]:
 
 
 def paper_model(shape: tuple[int, ...], methods: Sequence[str]) -> list[Estimator]:
-    """Tᵀ D⁻¹ T for the paper's kernels, prewhitened by σ or the mean, and facing either way."""
+    """Tᵀ D⁻¹ T for the paper's kernels, prewhitened by σ or the mean, and facing either way.
 
-    def estimate(samples: Array, method: str, by_mean: bool, backward: bool) -> Array:
-        if len(samples) <= samples.shape[1]:
-            raise ValueError("the paper's kernels come from an inverse, so need more mocks")
-        scale = samples.mean(axis=0) if by_mean else samples.std(axis=0)
-        cov = np.cov((samples / scale).T)
-        kernel = compact(cov, shape, VARIANTS[method], backward=backward).matrix
-        variances = np.diag(kernel @ cov @ kernel.T)
-        return (kernel.T / variances) @ kernel / np.outer(scale, scale)
+    T comes from an inverse, as in the paper's tables, or is fitted directly, as it proposes.
+    """
 
-    settings = product(methods, (False, True), (False, True))
-    return [partial(estimate, method=m, by_mean=by, backward=back) for m, by, back in settings]
+    def estimate(samples: Array, method: str, by_mean: bool, direction: str) -> Array:
+        cov, mean = np.cov(samples.T), samples.mean(axis=0)
+        scale = mean if by_mean else samples.std(axis=0)
+        if method == "direct":
+            matrix = _regressed((samples - mean) / scale, shape, direction) / scale
+        else:
+            matrix = fit(cov, method, shape, scale, direction=direction).matrix
+        return matrix.T / np.diag(matrix @ cov @ matrix.T) @ matrix
+
+    settings = product([*methods, "direct"], (False, True), DIRECTIONS)
+    return [partial(estimate, method=m, by_mean=by, direction=way) for m, by, way in settings]
+
+
+def _regressed(scaled: Array, shape: tuple[int, ...], direction: str) -> Array:
+    """Cholesky 3+ε with ε on one side only, whose likelihood is then greatest by least squares."""
+    steps, kernel = offsets(shape, 3, forward=True), np.eye(scaled.shape[1])
+    links = np.zeros((len(steps) + 1, *kernel.shape))
+    for link, step in zip(links, steps, strict=False):
+        link[neighbours(shape, step)] = 1
+    links[-1] = np.triu(1 - links.sum(axis=0), 1)
+    links = links if direction == "forward" else links.swapaxes(1, 2)
+    for _ in range(2):  # each bin is weighted by the scatter that the last fit left it
+        left = (kernel @ scaled.T).std(axis=1, keepdims=True)
+        design = (links @ scaled.T / left).reshape(len(links), -1)
+        weights = np.linalg.pinv(design @ design.T) @ design @ (scaled.T / left).ravel()
+        kernel = np.eye(len(kernel)) - np.tensordot(weights, links, 1)
+    return kernel
