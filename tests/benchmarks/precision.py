@@ -4,6 +4,7 @@ Usage: precision.py FOLDER, with the two files named realisations.npz anywhere b
 """
 
 import contextlib
+import re
 import sys
 import time
 import warnings
@@ -30,9 +31,9 @@ class Vector(NamedTuple):
     blocks: tuple
     x: np.ndarray
 
-    def trials(self, size, count):
+    def trials(self, size, count, first=0):
         """Random mocks to fit, and all the others to judge on."""
-        for trial in range(count):
+        for trial in range(first, first + count):
             shuffled = np.random.default_rng([size, trial]).permutation(self.samples)
             rest = shuffled[size:]
             yield shuffled[:size], Statistic("", rest, np.arange(len(rest)), rest.shape[1:])
@@ -63,21 +64,20 @@ def load(folder):
     for path in folder.rglob("realisations.npz"):
         with np.load(path) as file:
             arrays |= {name: file[name].astype(float) for name in file}
-    if missing := {"power_z3", "pre_recon"} - set(arrays):
+    if missing := {"power_z3", "post_recon"} - set(arrays):
         sys.exit(f"no realisations.npz below {folder} holds {' or '.join(missing)}")
     k, vectors = arrays["k"], {}
     for z in ("z3", "z1"):
         p0, p2, p4 = arrays[f"power_{z}"].transpose(1, 0, 2)
         for name, parts, scales in (
-            ("equal", (p0, p2, p4), (k, k, k)),
+            ("B", (arrays[f"bispectrum_{z}"],), (arrays["triangles"].mean(1),)),
             ("cut", (p0, p2[:, :28], p4[:, :18]), (k, k[:28], k[:18])),
             ("joint", (p0, p2, arrays[f"bispectrum_{z}"]), (k, k, arrays["triangles"].mean(1))),
         ):
             lengths = tuple(map(len, scales))
             vectors[name, z] = Vector(np.hstack(parts), lengths, np.concatenate(scales))
-    for name in ("pre_recon", "post_recon"):
-        separation, xi = arrays[name].transpose(2, 0, 1)
-        vectors[name] = Vector(xi, xi.shape[1:], separation[0])
+    separation, xi = arrays["post_recon"].transpose(2, 0, 1)
+    vectors["xi"] = Vector(xi, xi.shape[1:], separation[0])
     return vectors
 
 
@@ -117,7 +117,7 @@ def standardised(estimator, settings):
 
 
 def rival_scores(vector, size=50, target=None):
-    """The divergence of each rival that is defined, at its best setting."""
+    """The divergence of each rival that is defined, tuned on trials that score nothing."""
     place = (vector.x / (vector.x[1] - vector.x[0]))[:, None]
     block = np.repeat(np.arange(len(vector.blocks)), vector.blocks)[:, None]
     apart = np.abs(place - place.T) + (block != block.T)
@@ -133,109 +133,126 @@ def rival_scores(vector, size=50, target=None):
     }
     if target is not None:
         menu = {"shrinkage to the target": rivals.shrinkage(target)}
-    tried = list(vector.trials(size, TUNING_TRIALS))
+    tried = list(vector.trials(size, TUNING_TRIALS, first=TRIALS))
     best = {name: rivals.tuned(rival, tried, rivals.divergence) for name, rival in menu.items()}
-    return {name: vector.divergence(best[name], size).value for name in best if best[name]}
+    return {name: vector.divergence(best[name], size) for name in best if best[name]}
 
 
-def stacked(vectors, z, other):
-    equal, cut, joint = (vectors[name, z] for name in ("equal", "cut", "joint"))
-    target = np.cov(vectors["joint", other].samples.T)
-    order = np.random.default_rng(0).permutation(len(target))
+def divergences(vectors):
+    cut, joint, xi = vectors["cut", "z1"], vectors["joint", "z1"], vectors["xi"]
+    target = np.cov(vectors["joint", "z3"].samples.T)
     rows = []
-    for name, vector, estimator, against in (
-        ("P0, P2, P4, with `shape`", equal, partial(dc.estimate_precision, shape=(3, 38)), {}),
-        ("The same, with `blocks`", equal, equal.ours(), None),
-        ("The same, with neither", equal, dc.estimate_precision, None),
-        ("Cut to 38, 28 and 18 bins", cut, cut.ours(), {}),
-        ("P0, P2 and B", joint, joint.ours(), {}),
-        (
-            "The same, with the other slice as `target`",
-            joint,
-            joint.ours(target=target),
-            {"target": target},
-        ),
-        ("The same, target scrambled", joint, joint.ours(target=target[order][:, order]), None),
+    for name, vector, size, options in (
+        ("P0, P2, P4", cut, 50, {}),
+        ("P0, P2, B", joint, 50, {}),
+        ("The same, with z3 as `target`", joint, 50, {"target": target}),
+        *(("ξ0", xi, size, {}) for size in (20, 50, 200)),
     ):
-        rival = ""
-        if against is not None:
-            scores = rival_scores(vector, **against)
-            rival = f"{min(scores.values()):.2f}, {min(scores, key=scores.get)}"
-        rows.append([name, f"{vector.divergence(estimator):.2f}", rival])
-    return markdown([f"Slice {z}", "Ours", "Best rival"], rows)
+        scores = rival_scores(vector, size, **options)
+        best = min(scores, key=scores.get)
+        ours = vector.divergence(vector.ours(**options), size)
+        rows.append([name, size, f"{ours:.2f}", f"{scores[best]:.2f}, {best}"])
+    return markdown(["Data", "Mocks", "Ours", "Best rival"], rows)
 
 
-def learning(vector, sizes):
-    columns = [
-        {"ours": vector.divergence(vector.ours(), size).value} | rival_scores(vector, size)
-        for size in sizes
-    ]
-    rows = [
-        [name, *(f"{column[name]:.2f}" if name in column else "–" for column in columns)]
-        for name in columns[-1]
-    ]
-    return markdown(["Mocks", *sizes], rows)
+def slopes_of(vector):
+    mean, first = vector.samples.mean(axis=0), np.arange(len(vector.x)) < vector.blocks[0]
+    return np.array([mean, mean * np.log(vector.x / vector.x.mean()), 1.0 * first])
 
 
-def fits(vector, slopes, size, count, **options):
-    """In per cent, the coverage of each parameter's error and of their joint region."""
-    rows = []
+def sights(mocks):
+    """From 4 N mocks, three rows for each of N boxes that share 80% of their variance."""
+    mean = mocks.mean(axis=0)
+    shared, own = np.split(mocks - mean, [len(mocks) // 4])
+    return mean + np.sqrt(0.8) * np.tile(shared, (3, 1)) + np.sqrt(0.2) * own
+
+
+def covered(vector, estimator, size, count):
+    """In per cent, the coverage of each parameter's error."""
+    slopes, rows = slopes_of(vector), []
     for train, test in vector.trials(size, count):
-        precision = vector.ours(**options)(train)
-        fisher = slopes @ precision @ slopes.T
-        theta = np.linalg.solve(fisher, slopes @ precision @ (test.samples - test.mean).T).T
-        each = theta**2 < np.diag(np.linalg.inv(fisher))
-        joint = np.sum(theta @ fisher * theta, axis=1) < stats.chi2.ppf(0.683, len(slopes))
-        rows.append(100 * np.column_stack([each, joint]).mean(axis=0))
+        pulls = slopes @ estimator(train)
+        quoted = np.linalg.inv(pulls @ slopes.T)
+        theta = (test.samples - test.mean) @ pulls.T @ quoted
+        rows.append(100 * np.mean(theta**2 < np.diag(quoted), axis=0))
     return [mean_of(column) for column in np.transpose(rows)]
 
 
 def coverage(vectors):
-    cut, joint, xi = vectors["cut", "z1"], vectors["joint", "z1"], vectors["post_recon"]
-    target = np.cov(vectors["joint", "z3"].samples.T)
+    target, rows = np.cov(vectors["joint", "z3"].samples.T), []
+    for name, vector, count, options in (
+        ("P0, P2, P4", vectors["cut", "z1"], 60, {}),
+        ("P0, P2, B, with `target`", vectors["joint", "z1"], 40, {"target": target}),
+        ("ξ0", vectors["xi"], 200, {}),
+        ("ξ0, less its outlier", vectors["clean"], 200, {}),
+    ):
+        plain, cases, without = vector.ours(**options), [], []
+        for size in 20, 50, 200:
+            cases += covered(vector, partial(plain, derivatives=slopes_of(vector)), size, count)
+            without += covered(vector, plain, size, TRIALS)
+        rows.append([name, *(f"{case:.1f}" for case in (min(cases), max(cases), min(without)))])
+    grouped = vector.ours(derivatives=slopes_of(vector), groups=np.arange(150) % 50)
+    cases = covered(vector, lambda mocks: grouped(sights(mocks)), 200, count)
+    rows.append(["The same in 50 `groups` of three", f"{min(cases):.1f}", f"{max(cases):.1f}", ""])
+    return markdown(["Data", "Lowest", "Highest", "Lowest without"], rows)
+
+
+def thresholds(vector):
+    """In per cent, how often a 5% test rejects the truth: the textbook's, and the report's."""
+    rejected = []
+    for train, test in vector.trials(50, 2 * TRIALS):
+        precision, report = judge.assess(train, blocks=vector.blocks, x=vector.x)
+        deviations = test.samples - test.mean
+        chi2 = np.sum(deviations @ precision * deviations, axis=1)
+        limits = stats.chi2.isf(0.05, len(vector.x)), report.threshold
+        rejected.append([100 * np.mean(chi2 > limit) for limit in limits])
+    return [mean_of(column) for column in np.transpose(rejected)]
+
+
+def said(vector, rows):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        vector.ours(derivatives=slopes_of(vector))(rows)
+    return " ".join(str(warning.message) for warning in caught)
+
+
+def names_row_0(text):
+    return bool(re.search(r"\brow 0\b", text))
+
+
+def alarms(vectors):
+    rows, scaled = [], np.r_[0.8, np.ones(49)][:, None]
+    for name, vector in (
+        ("P0, P2, P4", vectors["cut", "z1"]),
+        ("B", vectors["B", "z1"]),
+        ("ξ0, less its outlier", vectors["clean"]),
+    ):
+        sound = sum(bool(said(vector, mocks)) for mocks, _ in vector.trials(50, 400))
+        found = np.zeros(3, int)
+        for mocks, _ in vector.trials(68, 40):
+            jackknife = (mocks[:50].sum(axis=0) - mocks[:50]) / 49
+            found += (
+                names_row_0(said(vector, mocks[:50] * scaled)),
+                "groups=" in said(vector, np.random.default_rng(0).permutation(sights(mocks))),
+                "jackknife" in said(vector, jackknife),
+            )
+        rows.append([name, sound, *found])
+    header = "Sound, of 400", "One scaled by 0.8, of 40", "Dependent, of 40", "Jackknife, of 40"
+    return markdown(["Data", *header], rows)
+
+
+def outlier(vectors):
+    """Set aside the ξ0 mock of greatest χ², and say how often it is named."""
+    xi = vectors["xi"]
     deviations = xi.samples - xi.samples.mean(axis=0)
     chi2 = np.sum(deviations @ np.linalg.inv(np.cov(deviations.T)) * deviations, axis=1)
-    cleaned = xi._replace(samples=np.delete(xi.samples, chi2.argmax(), axis=0))
-    rows = []
-    for name, vector, count, options in (
-        ("Cut multipoles", cut, 120, {}),
-        ("P and B, with target", joint, 60, {"target": target}),
-        ("ξ0", xi, 200, {}),
-        ("ξ0, less one mock", cleaned, 200, {}),
-    ):
-        mean, first = vector.samples.mean(axis=0), np.arange(len(vector.x)) < vector.blocks[0]
-        slopes = np.array([mean, mean * np.log(vector.x / vector.x.mean()), 1.0 * first])
-        for size in (20, 50, 200):
-            covered = fits(vector, slopes, size, count, derivatives=slopes, **options)
-            without = min(fits(vector, slopes, size, TRIALS, **options)[:3])
-            edge = stats.chi2.ppf(0.683, 3) * (size - 3) / (3 * (size - 1))
-            expected = 100 * stats.f.cdf(edge, 3, size - 3)
-            cells = [f"{value:.1f}" for value in (*covered, expected, without)]
-            rows.append([name, size, *cells])
-    header = "Amplitude", "Tilt", "Offset", "Joint", "Joint, expected", "Worst without"
-    return markdown(["Data", "Mocks", *header], rows) + (
-        f"\nOne ξ0 mock, number {chi2.argmax()}, has a χ² of {chi2.max():.0f} for {len(xi.x)} "
-        "bins. It inflates the offset's error whenever it is drawn. The last three rows leave it "
-        "out, which was decided after seeing the rows above.\n"
+    worst = chi2.argmax()
+    vectors["clean"] = xi._replace(samples=np.delete(xi.samples, worst, axis=0))
+    sets = (np.vstack([xi.samples[worst], mocks]) for mocks, _ in vectors["clean"].trials(49, 40))
+    named = sum(names_row_0(said(xi, mocks)) for mocks in sets)
+    return (
+        f"The outlier, number {worst}, has a χ² of {chi2.max():.0f} for {len(xi.x)} bins. "
+        f"It is named in {named} of 40 sets that hold it."
     )
-
-
-def thresholds(vectors):
-    rows = []
-    for name, vector in (
-        ("Cut multipoles", vectors["cut", "z1"]),
-        ("P and B", vectors["joint", "z1"]),
-        ("ξ0", vectors["post_recon"]),
-    ):
-        rejected = []
-        for train, test in vector.trials(50, 3 * TRIALS):
-            deviations = test.samples - test.mean
-            chi2 = np.sum(deviations @ vector.ours()(train) * deviations, axis=1)
-            held_out = judge.threshold(judge.held_out(vector.ours(), train, None).chi2)
-            limits = stats.chi2.isf(0.05, len(vector.x)), held_out
-            rejected.append([100 * np.mean(chi2 > limit) for limit in limits])
-        rows.append([name, *(f"{mean_of(column):.1f}" for column in np.transpose(rejected))])
-    return markdown(["Data", "χ² distribution", "Held-out threshold"], rows)
 
 
 def speed(n_bins=5000, count=200):
@@ -247,13 +264,14 @@ def speed(n_bins=5000, count=200):
     noise = np.random.default_rng(0).standard_normal((count, n_bins + 2))
     samples = noise[:, 2:] + 0.6 * noise[:, 1:-1] + 0.3 * noise[:, :1]
     cov = np.cov(samples.T) + np.eye(n_bins)
+    target = 1.3 * np.eye(n_bins) + 0.5 * (np.eye(n_bins, k=1) + np.eye(n_bins, k=-1)) + 0.1
     eigh = seconds(partial(np.linalg.eigh, cov))
     rows = [["One `numpy.linalg.eigh`", f"{eigh:.0f} s", "1"]]
     for name, options in {
         "One statistic": {},
-        "A grid, with derivatives": {"shape": (n_bins // 50, 50), "derivatives": noise[:3, 2:]},
-        "Two unequal blocks": {"blocks": (n_bins - n_bins // 3, n_bins // 3)},
+        "With `target`": {"target": target},
         "Two equal blocks": {"blocks": 2},
+        "Two equal blocks and `target`": {"blocks": 2, "target": target},
     }.items():
         ours = seconds(partial(dc.estimate_precision, samples, **options))
         rows.append([name, f"{ours:.0f} s", f"{ours / eigh:.1f}"])
@@ -265,39 +283,35 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     warnings.simplefilter("ignore", UserWarning)
     vectors = load(Path(sys.argv[1]))
+    about_the_outlier = outlier(vectors)
+    textbook, held_out = thresholds(vectors["joint", "z1"])
     page = f"""\
-### Stacked statistics
+P0, P2 and P4 are Patchy's power-spectrum multipoles, cut to 38, 28 and 18 bins unless joined to the
+bispectrum B. ξ0 is the BOSS monopole after reconstruction. The estimator and its warnings were
+designed with the other slice, z3, and ξ0 before reconstruction in view, and not these.
 
-The KL divergence from 50 Patchy mocks, judged on all the others: the mean of {TRIALS} trials,
-and its standard error. P0, P2 and P4 are multipoles of the power spectrum. B is the bispectrum, for
-which `x` is a triangle's mean side. The estimator was designed with the slice z3 in view.
+### Accuracy
 
-{stacked(vectors, "z3", "z1")}
-The slice z1 served only as a target in that work.
+The KL divergence, judged on all the other mocks: the mean of {TRIALS} trials, with its error.
+[The rivals](../notebooks/precision.py) are tuned on {TUNING_TRIALS} other trials.
 
-{stacked(vectors, "z1", "z3")}
-### One statistic
-
-The KL divergence for ξ0, the monopole of the BOSS DR12 mocks, before reconstruction. These too were
-in view.
-
-{learning(vectors["pre_recon"], (20, 50, 100, 200, 400, 1000))}
-After reconstruction, which was not in view:
-
-{learning(vectors["post_recon"], (20, 50, 100, 200, 400))}
+{divergences(vectors)}
 ### Parameter errors
 
-The coverage of 68.3% intervals with `derivatives`, in per cent, on the slice z1 and on ξ0 after
-reconstruction. The parameters are an amplitude, a tilt in the log of scale, and a constant added to
-the first block. "Expected" is what the noise of the errors implies for Gaussian mocks. The last
-column is the worst of the three without `derivatives`. Standard errors are over trials.
+The coverage of 68.3% intervals with `derivatives`, in per cent, over 20, 50 and 200 mocks and three
+parameters: an amplitude, a tilt and an offset. One ξ0 mock inflates the offset's error; leaving it
+out was decided after seeing that.
 
 {coverage(vectors)}
-### Goodness of fit
+From 50 mocks of P0, P2 and B, a 5% test on the χ² distribution rejects the true model in
+{textbook:.1f} per cent of the others. The held-out threshold rejects {held_out:.1f}.
 
-How often a 5% test rejects the true model, in per cent, from 50 mocks of the same data.
+### Warnings
 
-{thresholds(vectors)}
+How many random sets of about 50 rows drew a warning. Dependent rows come in threes, shuffled, and
+share 80% of their variance. {about_the_outlier}
+
+{alarms(vectors)}
 ### Speed
 
 {speed()}"""

@@ -210,6 +210,13 @@ def test_a_single_statistic_draws_none(truth, count):
     assert not caught
 
 
+@pytest.mark.parametrize("noise", [1e-2, 1e-4])
+def test_a_block_that_nearly_repeats_another_is_no_trouble(noise):
+    truth = np.kron(np.ones((2, 2)), markov(15)) + noise**2 * np.eye(30)
+    precision = dc.estimate_precision(draw(truth, 200), blocks=2)
+    assert np.sum(precision * truth) == pytest.approx(30, rel=0.1)
+
+
 def test_a_block_given_twice_is_refused_even_with_few_realisations():
     with pytest.raises(ValueError, match="repeat"):
         dc.estimate_precision(np.tile(draw(markov(15), 15), 2), blocks=2)

@@ -186,15 +186,15 @@ def test_the_report_of_a_jackknife_is_for_the_whole_survey():
 
 
 def test_the_threshold_rejects_one_true_model_in_twenty():
-    def estimate(train, groups=None):
-        return judge.hartlap(train)  # whose χ² has a very heavy tail
+    def heavy_tailed(count, seed):
+        return draw(markov(8), count, seed) * np.random.default_rng(seed).lognormal(
+            0, 0.3, (count, 1)
+        )
 
-    truth, rejected = markov(16), []
-    fresh = draw(truth, 2000, seed=1000)
-    for seed in range(40):
-        mocks = draw(truth, 60, seed)
-        threshold = judge.threshold(judge.held_out(estimate, as_rows(mocks), None).chi2)
-        rejected.append(np.mean(np.sum(fresh @ estimate(mocks) * fresh, axis=1) > threshold))
+    rejected, fresh = [], heavy_tailed(4000, 1000)
+    for seed in range(30):
+        precision, report = judge.assess(heavy_tailed(60, seed))
+        rejected.append(np.mean(np.sum(fresh @ precision * fresh, axis=1) > report.threshold))
     assert np.mean(rejected) == pytest.approx(0.05, abs=0.02)
 
 

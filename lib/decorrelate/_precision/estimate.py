@@ -66,9 +66,8 @@ def estimate_precision(
     shapes = [as_shape(shape, n_bins)]
     if blocks is not None:
         shapes = partition(n_bins, shape, blocks, None)[1]
-    lengths = [math.prod(part) for part in shapes]
     if x is None:
-        x = np.concatenate([np.arange(length) for length in lengths])
+        x = np.concatenate([np.arange(math.prod(part)) for part in shapes])
     elif len(shapes[0]) == 2:
         raise ValueError("a grid has neighbours of its own; give x with blocks, or shape alone")
     scales = as_vector(x, n_bins, "x")
@@ -83,8 +82,7 @@ def estimate_precision(
     parts = [folds.Fold(train[:, order], rest[:, order], places) for train, rest, places in parts]
     by_fold = folds.blended(_candidates(parts, shapes, scales[order], guess), parts)
     precision: Array = sum(by_fold[1:], by_fold[0]) / len(by_fold)
-    if len(slopes):
-        precision = folds.with_honest_errors(precision, by_fold, parts, slopes, rows.worth())
+    precision = folds.with_honest_errors(precision, by_fold, parts, slopes, rows.worth())
 
     table = rows.table[:, order]
     undeclared = shape is None and blocks is None and n_bins > 1

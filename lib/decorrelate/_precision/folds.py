@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
 from .._support.checks import Array
@@ -12,21 +11,19 @@ from .._support.messages import listed
 from .._support.progress import progress
 from .rows import Rows
 
-N_FOLDS = 5
-
 
 class Fold(NamedTuple):
     """Rows to fit, and rows to judge on. Both are deviations from the mean of the first."""
 
     train: Array
     held_out: Array
-    places: NDArray[np.intp]  # of the held-out rows in the table
+    places: np.ndarray  # of the held-out rows in the table
 
 
 def split(rows: Rows) -> list[Fold]:
-    """A group stays in one fold. So do neighbouring groups, such as sub-volumes of one box."""
+    """Five folds. A group stays in one, as mostly do neighbours, such as a box's sub-volumes."""
     folds, worth_of_one = [], rows.worth() / len(rows.table)
-    for groups in np.array_split(np.unique(rows.group), N_FOLDS):
+    for groups in np.array_split(np.unique(rows.group), 5):
         places = np.flatnonzero(np.isin(rows.group, groups))
         train = np.delete(rows.table, places, axis=0)
         if (flat := np.flatnonzero(np.ptp(train, axis=0) == 0)).size:
@@ -62,10 +59,10 @@ def corrected(whiten: Callable[[Array], Array], folds: list[Fold]) -> list[Array
     # them, and the least variance v, which is that across them.
     variance = np.maximum(variance, 1e-30 * variance[0])
     surplus = np.sqrt(1 - variance[-1] / variance[:spanned, None])
-    precisions = []
-    for axes in progress(bases, "correcting"):
-        whitener = whiteners.pop(0)
-        precisions.append(_gram(whitener, surplus * axes @ whitener, 1 / variance[-1]))
+    precisions = [
+        _gram(whiteners.pop(0), surplus * axes, 1 / variance[-1])
+        for axes in progress(bases, "correcting")
+    ]
     # Φ_ii is 1 / the variance that bin i has left when all the others are known.
     if np.max(np.diag(precisions[0]) * folds[0].train.var(axis=0)) > 1e11:
         raise ValueError(
@@ -75,10 +72,10 @@ def corrected(whiten: Callable[[Array], Array], folds: list[Fold]) -> list[Array
     return precisions
 
 
-def _gram(upper: Array, less: Array, factor: float) -> Array:
-    """factor (Uᵀ U - Bᵀ B). With the bins reversed, LAPACK skips the zeros of a triangular U."""
+def _gram(upper: Array, axes: Array, factor: float) -> Array:
+    """factor Wᵀ (I - Uᵀ U) W. With the bins reversed, LAPACK skips the zeros of triangular W."""
     half = linalg.lapack.dlauum(upper[::-1, ::-1].T)[0]
-    half = linalg.blas.dsyrk(-factor, less[:, ::-1].T, factor, half, overwrite_c=True)
+    half = linalg.blas.dsyrk(-factor, (axes @ upper)[:, ::-1].T, factor, half, overwrite_c=True)
     half[np.diag_indices(len(half))] /= 2
     return half[::-1, ::-1].T + half[::-1, ::-1]
 
@@ -123,8 +120,7 @@ def with_honest_errors(
     precision: Array, by_fold: list[Array], folds: list[Fold], slopes: Array, worth: float
 ) -> Array:
     """Φ + A (Σ⁻¹ - Jᵀ Φ J) Aᵀ: the same best fits, whose errors are the held-out scatter Σ."""
-    fitters = [fitter(fold_precision, slopes) for fold_precision in by_fold]
-    fits = np.vstack([fold.held_out @ a for fold, a in zip(folds, fitters, strict=True)])
+    fits = np.vstack([f.held_out @ fitter(p, slopes) for f, p in zip(folds, by_fold, strict=True)])
     # N / (N - 1) widens an error as Student's t does at 68%, for the noise in Σ itself.
     scatter = fits.T @ fits / len(fits) * worth / (worth - 1)
     fisher = slopes @ precision @ slopes.T

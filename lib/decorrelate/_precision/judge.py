@@ -16,14 +16,6 @@ from .estimate import estimate_precision
 from .rows import Rows, as_rows
 
 
-class Scores(NamedTuple):
-    """A value for each realisation, from an estimate that left out its fold."""
-
-    chi2: Array
-    loss: Array  # ½ (χ² - ln det Φ)
-    fitted_chi2: Array  # what is left of χ² at the best fit
-
-
 class Report(NamedTuple):
     """The held-out test in words, and its numbers. Those that the rows cannot give are None."""
 
@@ -42,7 +34,8 @@ def assess(
     estimate: Callable[..., Array] = partial(estimate_precision, **keywords)
     precision = estimate(rows._replace(names=names))
     slopes = keywords.get("derivatives")
-    return precision, _report(estimate, rows, None if slopes is None else np.atleast_2d(slopes))
+    slopes = np.reshape([] if slopes is None else slopes, (-1, len(precision)))
+    return precision, _report(estimate, rows, slopes)
 
 
 def hartlap(samples: Array) -> Array:
@@ -53,60 +46,51 @@ def hartlap(samples: Array) -> Array:
     return np.linalg.inv(np.cov(samples, rowvar=False)) * (count - n_bins - 2) / (count - 1)
 
 
-def held_out(estimate: Callable[..., Array], rows: Rows, slopes: Array | None) -> Scores:
-    """Repeat an estimate without each fifth of the groups in turn, and score that fifth."""
+def held_out(estimate: Callable[..., Array], rows: Rows, slopes: Array) -> Array:
+    """Each row's loss, χ² and χ² at the best fit, under an estimate that left out its fold."""
     scores = np.empty((3, len(rows.table)))
     for train, unseen, places in progress(folds.split(rows), "testing on held-out rows"):
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # said once already
             precision = estimate(train, groups=np.delete(rows.group, places))
-        fits = 0 if slopes is None else unseen @ folds.fitter(precision, slopes) @ slopes
+        fits = unseen @ folds.fitter(precision, slopes) @ slopes
         chi2, fitted = (np.sum(part @ precision * part, axis=1) for part in (unseen, unseen - fits))
-        scores[:, places] = chi2, (chi2 - np.linalg.slogdet(precision).logabsdet) / 2, fitted
-    return Scores(*scores)
+        scores[:, places] = (chi2 - np.linalg.slogdet(precision).logabsdet) / 2, chi2, fitted
+    return scores
 
 
-def threshold(chi2: Array) -> float:
-    """The 95th percentile. A new value exceeds the k-th largest of N with the chance k / (N+1)."""
-    return float(np.quantile(chi2, 0.95, method="weibull"))
-
-
-def _report(estimate: Callable[..., Array], rows: Rows, slopes: Array | None) -> Report:
+def _report(estimate: Callable[..., Array], rows: Rows, slopes: Array) -> Report:
     from scipy.special import chdtri
 
     count, n_bins = rows.table.shape
     try:
-        ours = held_out(estimate, rows, slopes)
+        loss, chi2, fitted = held_out(estimate, rows, slopes)
     except ValueError as error:
         return Report([f"There are too few mocks to hold out a fifth for a test ({error})."])
-    table = [["this estimate", f"{ours.loss.mean():.2f}", f"{ours.chi2.mean() / n_bins:.2f}"]]
+    table = [["this estimate", f"{loss.mean():.2f}", f"{chi2.mean() / n_bins:.2f}"]]
     try:
-        usual = held_out(lambda train, groups: hartlap(train), rows, None)
+        usual, usual_chi2, _ = held_out(lambda train, groups: hartlap(train), rows, slopes[:0])
     except ValueError as error:
         usual_loss, verdict = None, f"There is no Hartlap inverse to compare with: {error}."
     else:
-        usual_loss, gain = usual.loss.mean(), usual.loss - ours.loss
-        table.append(["Hartlap", f"{usual_loss:.2f}", f"{usual.chi2.mean() / n_bins:.2f}"])
+        usual_loss, gain = usual.mean(), usual - loss
+        table.append(["Hartlap", f"{usual_loss:.2f}", f"{usual_chi2.mean() / n_bins:.2f}"])
         by_group = np.bincount(rows.group, gain - gain.mean())
         noise = by_group.std(ddof=1) * np.sqrt(len(by_group)) / count
         verdict = f"Lower is better. Hartlap's loss less ours is {gain.mean():.2f} +- {noise:.2f}."
     lines = [text_table(("held out", "loss", "chi2 per bin"), table), verdict]
 
-    tests = {"A fixed model": (threshold(ours.chi2), n_bins)}
-    if slopes is not None and (dof := n_bins - len(slopes)):
-        tests[f"The best fit of {len(slopes)} parameters"] = threshold(ours.fitted_chi2), dof
-    level = max(0.05, 1 / (count + 1))
-    for name, (limit, dof) in tests.items():
+    # A new value exceeds the k-th largest of N with the chance k / (N + 1).
+    limits = np.quantile([chi2, fitted], 0.95, axis=1, method="weibull").tolist()
+    level, tests = max(0.05, 1 / (count + 1)), {"A fixed model": n_bins}
+    if 0 < len(slopes) < n_bins:
+        tests[f"The best fit of {len(slopes)} parameters"] = n_bins - len(slopes)
+    for (name, dof), limit in zip(tests.items(), limits, strict=False):
         lines.append(
             f"{name} fails at the {level:.0%} level if chi2 > {limit:.1f} "
             f"(a chi2 distribution has 5% above {chdtri(dof, 0.05):.1f})."
         )
-    if slopes is not None:
+    if len(slopes):
         lines.append(f"Parameter errors are uncertain by {1 / np.sqrt(2 * rows.worth()):.0%}.")
     if rows.kind == "jackknife":
         lines.append("Patches were held out, so this cannot show a bias of the jackknife itself.")
-    return Report(lines, ours.loss.mean(), usual_loss, *(limit for limit, _ in tests.values()))
-
-
-def report(estimate: Callable[[Array], Array], table: Array, slopes: Array | None) -> list[str]:
-    """The lines of the held-out test of any estimator."""
-    return _report(lambda train, groups: estimate(train), as_rows(table), slopes).lines
+    return Report(lines, loss.mean(), usual_loss, *limits[: len(tests)])

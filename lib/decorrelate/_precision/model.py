@@ -127,9 +127,11 @@ class Model:
                 lhs, rhs = block.design.normal_equations(moments[index], variances[index])
                 prior = ridge[kinds[index]]
                 # θ has the covariance (N A + ridge)⁻¹, and the mean (N A + ridge)⁻¹ N b.
-                posterior = np.linalg.inv(dof * lhs + np.diag(prior))
-                thetas.append(dof * posterior @ rhs)
-                gammas.append(np.maximum(1 - prior * np.diag(posterior), 0))
+                # A trace more on the diagonal keeps it definite despite rounding.
+                curvature = dof * lhs + np.diag(prior + 1e-13 * dof * lhs.diagonal())
+                root = linalg.lapack.dtrtri(np.linalg.cholesky(curvature).T)[0]
+                thetas.append(dof * root @ (rhs @ root))
+                gammas.append(np.maximum(1 - prior * (root**2).sum(axis=1), 0))
                 variances[index] = block.design.variances(moments[index], thetas[-1])
             # MacKay's update, ridge = Σ γ / Σ θ², where γ is how far the data, not the prior,
             # set a weight. The offsets keep it finite.
