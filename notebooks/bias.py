@@ -276,8 +276,8 @@ page.quote(".0f", rejected=results["ξ"][HONEST]["rejected"][0])
 # :alt: Two panels, for w and xi, with a row for each of six estimators and a point for each of three parameters. Ours with derivatives lies near the dashed line at 68 per cent in both, while most others fall well below it for xi.
 #
 # The coverage of each parameter's quoted error, from 50 mocks. The dashed line is the ideal. Bars are standard
-# errors over 100 trials of $w$ and 36 of $\xi$, or 30 and 12 where errors are not measured from the fits or the
-# inverse. The Hartlap inverse needs more mocks than $\xi$ has bins.
+# errors over 100 trials of $w$ and 36 of $\xi$, for ours with derivatives and the Hartlap inverse, and 30 and 12 for
+# the others. The Hartlap inverse needs more mocks than $\xi$ has bins.
 # ```
 #
 # Things to note, with coverages in per cent:
@@ -388,7 +388,7 @@ page.table(["", "KL", *(f"{name} [%]" for name in NAMES), "χ²"], rows)
 # This is the jackknife at its best, for our patches are equal, and each pair of galaxies is counted for one of them.
 # The estimate mends only the noise, and **inherits the jackknife's biases.** It lacks the variance of modes as large as
 # the survey, and misjudges scales near a patch's size {cite:p}`norberg2009`. It is also biased if pairs
-# between patches are given the wrong weight {cite:p}`mohammad2022`. Bootstrap rows cannot be turned
+# between patches are given the wrong weight {cite:p}`mohammad2022`. We have measured none of these. Bootstrap rows cannot be turned
 # back into patches, and are refused.
 #
 # ## Several rows from one box
@@ -419,7 +419,7 @@ for name, groups, count in ("with groups", box, 80), ("without", None, 20):
 page.table(["Coverage [%]", *NAMES], rows)
 
 # %% [markdown]
-# If you forget `groups`, and the rows' likeness can be seen, you are warned.
+# With `groups`, the errors cover about as they do for independent mocks. If you forget it, and the rows' likeness can be seen, you are warned.
 #
 # ## A faulty mock
 #

@@ -249,7 +249,7 @@ page.table(["Step", "KL", "χ² per bin of fresh mocks"], rows, best=[1])
 #   the truth even if the model is wrong. It also sets the overall scale, so no Hartlap factor is needed.
 # - `dc.estimate_precision` takes the same steps with more care. Its weights may vary smoothly with scale,
 #   under a penalty whose strength the mocks decide {cite:p}`mackay1992`. It smooths the scatter only as far as noise can explain
-#   the roughness {cite:p}`james1961`. And it works on a grid, and with fewer mocks than bins:
+#   the roughness {cite:p}`james1961`. That care is insurance too, and also costs a little here. It works on a grid, and with fewer mocks than bins:
 
 # %%
 train, test = xi.halves(0)
