@@ -175,6 +175,7 @@ def measures(estimator: object, tried: list) -> dict:
         theta, quoted = fit(precision, slopes, deviations)
         distance = np.sum(theta @ np.linalg.inv(quoted) * theta, axis=1)
         chi2 = np.sum(deviations @ precision * deviations, axis=1) - distance
+        invertible = len(test.samples) > len(precision)  # not in a preview
         trial = {
             "covered": 100 * np.mean(theta**2 < np.diag(quoted), axis=0),
             "joint": [100 * np.mean(distance < INSIDE)],
@@ -183,7 +184,7 @@ def measures(estimator: object, tried: list) -> dict:
             ],
             "true": theta.var(axis=0),
             "quoted": np.diag(quoted),
-            "KL": [rivals.divergence(precision, test)],
+            "KL": [rivals.divergence(precision, test) if invertible else np.nan],
         }
         found.append(trial)
     return {
@@ -341,8 +342,8 @@ precision = dc.estimate_precision(resampled, kind="jackknife", derivatives=slope
 
 # %% [markdown]
 # We score each estimate on the other boxes' sub-volumes, scaled to the size of a box, beside the Hartlap inverse
-# of the jackknife covariance. That scaling assumes independent patches too, so the last column is the $\chi^2$ per
-# bin of those boxes taken whole. Errors are over the boxes.
+# of the jackknife covariance. The table gives the KL and each parameter's coverage. That scaling assumes independent
+# patches too, so the last column is the $\chi^2$ per bin of those boxes taken whole. Errors are over the boxes.
 
 
 # %% tags=["hide-input"]
@@ -368,7 +369,7 @@ def from_surveys(statistic: Statistic, estimator: object) -> list[str]:
         )
     run = measures(lambda precision: precision, tried)
     return [
-        f"{run['KL'][0]:.2f}",
+        f"{run['KL'][0]:.2f}".replace("nan ± nan", "–"),
         *coverages(run),
         f"{mean_of(np.nanmean(whole, axis=0)):.2f}",
     ]
@@ -385,7 +386,7 @@ rows = [
 page.table(["", "KL", *(f"{name} [%]" for name in NAMES), "χ²"], rows)
 
 # %% [markdown]
-# This is the jackknife at its best, for our patches are equal, and each pair of galaxies is counted for one of them.
+# Ours is much nearer the truth, and its errors cover. But this is the jackknife at its best, for our patches are equal, and each pair of galaxies is counted for one of them.
 # The estimate mends only the noise, and **inherits the jackknife's biases.** It lacks the variance of modes as large as
 # the survey, and misjudges scales near a patch's size {cite:p}`norberg2009`. It is also biased if pairs
 # between patches are given the wrong weight {cite:p}`mohammad2022`. We have measured none of these. Bootstrap rows cannot be turned

@@ -402,8 +402,8 @@ wins = sum(min(losses, key=losses.get) == OURS for losses in by_size.values())
 page.quote(wins_w=f"{wins} of {len(sizes)}")
 
 # %% [markdown]
-# Ours scores {glue:text}`ours_w` for $w$, and {glue:text}`ours_xi` for $\xi$. The best rival for $w$ is the
-# {glue:text}`rival_w`, and for $\xi$ the {glue:text}`rival_xi`. So **the paper's idea carries most of the gain.**
+# Ours scores {glue:text}`ours_w` for $w$, and {glue:text}`ours_xi` for $\xi$. For both, the best rival is the
+# paper's model, with {glue:text}`best_w` and {glue:text}`best_xi`. So **the paper's idea carries most of the gain.**
 # For $w$, ours is the best at {glue:text}`wins_w` numbers of mocks:
 #
 # ```{glue:figure} learning
@@ -489,7 +489,7 @@ page.table(["From 50 mocks", "KL"], rows, best=[1])
 
 # %% [markdown]
 # Declaring the blocks gains the most. If you forget them, and the seams are plain to see, `estimate_precision`
-# warns you. A good target gains more, and a shuffled one is about the same as none.
+# warns you. A good target adds a little, and a shuffled one is about the same as none.
 # [These tests are repeated](../book/published.md#precision-matrices-from-public-mocks) on the power spectra,
 # bispectra and correlation functions of BOSS mocks.
 #

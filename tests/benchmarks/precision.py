@@ -215,8 +215,8 @@ def said(vector, rows):
     return " ".join(str(warning.message) for warning in caught)
 
 
-def names_row_0(text):
-    return bool(re.search(r"\brow 0\b", text))
+def rows_named(text):
+    return [int(row) for row in re.findall(r"\brow (\d+)", text)]
 
 
 def alarms(vectors):
@@ -226,17 +226,20 @@ def alarms(vectors):
         ("B", vectors["B", "z1"]),
         ("ξ0, less its outlier", vectors["clean"]),
     ):
-        sound = sum(bool(said(vector, mocks)) for mocks, _ in vector.trials(50, 400))
+        told = [(mocks, said(vector, mocks)) for mocks, _ in vector.trials(50, 400)]
+        sound = str(sum(bool(text) for _, text in told))
+        named = {m[row].tobytes() for m, text in told for row in rows_named(text)}
+        sound += f", naming {len(named)} mocks" if named else ""
         found = np.zeros(3, int)
         for mocks, _ in vector.trials(68, 40):
             jackknife = (mocks[:50].sum(axis=0) - mocks[:50]) / 49
             found += (
-                names_row_0(said(vector, mocks[:50] * scaled)),
+                0 in rows_named(said(vector, mocks[:50] * scaled)),
                 "groups=" in said(vector, np.random.default_rng(0).permutation(sights(mocks))),
                 "jackknife" in said(vector, jackknife),
             )
         rows.append([name, sound, *found])
-    header = "Sound, of 400", "One scaled by 0.8, of 40", "Dependent, of 40", "Jackknife, of 40"
+    header = "Unaltered, of 400", "One × 0.8, of 40", "Dependent, of 40", "Jackknife, of 40"
     return markdown(["Data", *header], rows)
 
 
@@ -245,13 +248,13 @@ def outlier(vectors):
     xi = vectors["xi"]
     deviations = xi.samples - xi.samples.mean(axis=0)
     chi2 = np.sum(deviations @ np.linalg.inv(np.cov(deviations.T)) * deviations, axis=1)
-    worst = chi2.argmax()
+    worst, (third, second) = chi2.argmax(), np.sort(chi2)[-3:-1]
     vectors["clean"] = xi._replace(samples=np.delete(xi.samples, worst, axis=0))
     sets = (np.vstack([xi.samples[worst], mocks]) for mocks, _ in vectors["clean"].trials(49, 40))
-    named = sum(names_row_0(said(xi, mocks)) for mocks in sets)
+    named = sum(0 in rows_named(said(xi, mocks)) for mocks in sets)
     return (
-        f"The outlier, number {worst}, has a χ² of {chi2.max():.0f} for {len(xi.x)} bins. "
-        f"It is named in {named} of 40 sets that hold it."
+        f"The outlier, number {worst}, has a χ² of {chi2.max():.0f} for {len(xi.x)} bins, and is "
+        f"named in {named} of 40 sets that hold it. The next two have {second:.0f} and {third:.0f}."
     )
 
 
@@ -312,6 +315,8 @@ How many random sets of about 50 rows drew a warning. Dependent rows come in thr
 share 80% of their variance. {about_the_outlier}
 
 {alarms(vectors)}
+B is so noisy that a factor of 0.8 lies within its scatter, and its bins are in no smooth order.
+
 ### Speed
 
 {speed()}"""
