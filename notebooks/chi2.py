@@ -145,7 +145,7 @@ page.table(["Diagonal / true", "Paper", "Ours", "Family", "Control"], rows)
 # matter. Our six ratios for $\xi$ are all a little high, most by several times their errors.
 #
 # We devised this test with the paper's tables in view. [New boxes](differences.py#new-boxes) show how
-# little it depends on the seed.
+# much it depends on the seed.
 #
 # ## Every perturbation at once
 #

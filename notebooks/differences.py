@@ -49,7 +49,7 @@ print(study.label)
 # ## New boxes
 #
 # Choices made on one set of boxes might fit only their noise. So with every choice frozen, we ran both
-# tables once on sixteen boxes of new seeds. That run is not part of the build; `make seeds` repeats it.
+# tables on one new set. That run is not part of the build; `make seeds` repeats it.
 #
 # ```{include} ../book/_measured/seeds.txt
 # ```

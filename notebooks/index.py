@@ -115,7 +115,11 @@ page.quote(label=study.label)
 # Of the fourteen numbers on the left, {glue:text}`residual_close` are within 10% of the paper's. The furthest is
 # {glue:text}`residual_worst`, by {glue:text}`residual_gap`. The twelve on the right are within {glue:text}`ratio_gap`. They
 # are predicted after [matching three of its untransformed numbers](chi2.py), and for $w$ that matching alone
-# is enough to agree. [Boxes of new seeds](differences.py#new-boxes) give much the same.
+# is enough to agree. These counts [vary with the seed](differences.py#new-boxes).
+#
+# ```{include} ../book/_measured/seeds.txt
+# :end-line: 1
+# ```
 #
 # ```{admonition} What this rests on
 # {glue:text}`label`
@@ -131,7 +135,9 @@ page.quote(label=study.label)
 # - **The cure can overshoot.** The paper's prose and its equations describe mirror images of one
 #   transform. With the prose's, the error bars [can suggest](chi2.py#where-the-pedestal-overshoots) only
 #   {glue:text}`chi2.py::mirrored` of the true $\chi^2$, where the equations' give {glue:text}`chi2.py::backward`.
-# - PEAK
+# - **Its preferred transform moves features.** [For a survey like BOSS](kernels.py), the acoustic peak shifts by
+#   {glue:text}`kernels.py::peak_cholesky` Mpc/$h$. Its other, two-sided transform (FS 3+ε) hardly moves the peak:
+#   by {glue:text}`kernels.py::peak_fs` Mpc/$h$.
 # - **Our mock galaxies fall short of the ideal because they are sparse,** and not, as the paper has it,
 #   because their clustering has another slope. [Thinning them shows it](limits.py#slope-or-shot-noise).
 # - **The theory reaches further than it says:** [to every multipole](theory.py#multipoles), and

@@ -27,19 +27,19 @@ def measured(study):
     return residuals, ratios, matched.jackknife("anisotropic", "true")
 
 
-def against_the_paper(ours, theirs):
+def against_the_paper(ours, theirs, kind):
     gaps = np.abs([ours[row].value / theirs[row] - 1 for row in ours])
-    return f"{np.sum(gaps < 0.1)} of {len(gaps)} within 10%, worst {gaps.max():.0%}"
+    close = f"{np.sum(gaps < 0.1)} of the {len(gaps)} {kind} are within 10% of the paper's"
+    return f"{close}, and the worst is {gaps.max():.0%} away"
 
 
 def table(title, book, new, theirs, places):
     lines = [f"| {title} | The book | New boxes | The paper |", "|---|---|---|---|"]
-    for name, method in book:
-        ours = (f"{run[name, method]:.{places}f}" for run in (book, new))
-        cells = f"{SYMBOLS[name]}, {paper.METHODS[method]}", *ours
-        lines.append(f"| {' | '.join(cells)} | {theirs[name, method]:.{places}f} |")
-    summaries = (against_the_paper(run, theirs) for run in (book, new))
-    return "\n".join([*lines, f"| Against the paper | {' | '.join(summaries)} | |"])
+    for row in book:
+        ours = (f"{run[row].value:.{places}f} ± {run[row].error:.1g}" for run in (book, new))
+        cells = f"{SYMBOLS[row[0]]}, {paper.METHODS[row[1]]}", *ours, f"{theirs[row]:.{places}f}"
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
 
 
 if __name__ == "__main__":
@@ -49,7 +49,9 @@ if __name__ == "__main__":
         new = measured(Study(Suite(seed=SEED), cache, jobs))
     residuals = {(n, m): float(paper.RESIDUAL[n][m]) for n, m in ROWS}
     ratios = {row: their_ratio(*row) for row in PREDICTED}
-    parts = (
+    parts = (  # The front page includes the first.
+        f"In sixteen boxes of new seeds, {against_the_paper(new[0], residuals, 'residuals')}. "
+        f"There, {against_the_paper(new[1], ratios, 'χ² ratios')}.",
         table("Mean residual", book[0], new[0], residuals, 3),
         table("χ², diagonal / true", book[1], new[1], ratios, 2),
         f"The true χ² of ξ is {book[2]:.0f} in the book's boxes and {new[2]:.0f} in the new ones. "

@@ -36,7 +36,7 @@ def corrfunc_counter(
 ) -> Iterator[Callable[[Array, Array], NDArray]]:
     """A counter of pairs. ``steps`` are the edges ``pi`` as multiples of one length, if any."""
     n_cells = 1 if steps is None else int(steps[-1])
-    options = {"periodic": False, "nthreads": threads, "pimax": float(n_cells)}
+    options = {"periodic": False, "pimax": float(n_cells)}
     options |= _SPARSE if sparse else {}
 
     def cumulative(own: Array, near: Array, reach: float) -> NDArray:
@@ -48,6 +48,8 @@ def corrfunc_counter(
         mesh = int(np.clip(np.cbrt(own.shape[1] / (5 if sparse else 20)), 4, 100))
         points: dict[str, Any] = {"X1": own[0], "Y1": own[1], "Z1": own[2] * stretch}
         points["autocorr"] = int(near is own)  # which visits each pair once, and counts it twice
+        # Starting threads costs more than they save here, and far more on a busy machine.
+        points["nthreads"] = 1 if sparse and own.shape[1] < 20_000 else threads
         if near is not own:
             points |= {"X2": near[0], "Y2": near[1], "Z2": near[2] * stretch}
         rows = []
