@@ -15,7 +15,7 @@ page.start()
 # # Use it on your data
 #
 # You have a correlation function and its covariance, and want a figure whose error bars can be read
-# by eye. This page makes one, at the command line and in Python. In a clone of the repository:
+# by eye. This page makes one. In a clone of the repository:
 #
 # ```bash
 # pip install .              # needs no compiler
@@ -35,10 +35,7 @@ page.start()
 
 # %% tags=["hide-input"]
 import contextlib
-import subprocess
-import sys
 import tempfile
-import textwrap
 
 import numpy as np
 from scipy.special import eval_legendre, spherical_jn
@@ -47,18 +44,6 @@ stack = contextlib.ExitStack()
 stack.enter_context(
     contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory()))
 )
-
-
-def shell(command: str) -> None:
-    """Run a command, and show what it prints."""
-    done = subprocess.run(
-        [sys.executable, "-m", *command.split()], capture_output=True, text=True
-    )
-    for line in (done.stdout + done.stderr).splitlines():
-        print(textwrap.fill(line, 82))
-    assert (done.returncode != 0) == ("error:" in done.stderr)
-    assert "Traceback" not in done.stderr
-
 
 # Lengths are in Mpc/h. The power depends on the wavenumber k, and on the cosine mu
 # of its angle to the line of sight.
@@ -95,56 +80,27 @@ for name, values in ("xi.txt", measured), ("model.txt", truth):
     )
 
 # %% [markdown]
-# ## One command
+# ## From files to a figure
 #
 # `xi.txt` has three columns: `r`, `xi0` and `xi2`. The covariance has a row for each bin of $\xi_0$, then for
-# each bin of $\xi_2$. We call such stacked statistics **blocks**.
-
-# %%
-shell("decorrelate fit cov.txt --data xi.txt --out result")
-
-# %% [markdown]
-# The table ranks the methods by their **residual**, the mean absolute correlation that they leave between
-# bins. Its last column bounds the error of adding up error bars by eye,
-# [for any model](chi2.py#every-perturbation-at-once): 1 to 1 would be perfect. The command chooses
-# `symmetric` even if it is not first, because [one-sided kernels move the peak](kernels.py).
-#
-# The folder holds the transform, a table of the points, and a figure. In Python, these lines make
-# the same figure.
+# each bin of $\xi_2$. We call such stacked statistics **blocks**. Three lines make the figure:
 
 # %% tags=["remove-output"]
 import decorrelate as dc
-from decorrelate import plots
 
-cov = dc.read_covariance("cov.txt")
-r, xi0, xi2 = np.loadtxt("xi.txt").T
-data = np.concatenate([xi0, xi2])
-
-t = dc.fit(cov, "symmetric", blocks=2)
-reference = dc.smooth(data, cov, blocks=2)
-points, errors = t.apply(data, about=reference), t.errors
-
-axes = {
-    "x": np.tile(r, 2),
-    "xlabel": "$r$ [Mpc/$h$]",
-    "power": 2,
-    "ylabel": [r"$\xi_0$", r"$\xi_2$"],
-}
-fig = plots.summary(
-    t, cov, data, about=reference, about_label="reference: a smooth fit", **axes
-)
+dataset = dc.read("cov.txt", data="xi.txt")
+fig = dataset.fit().figure()
 
 # %% tags=["remove-cell"]
 page.figure("summary", fig)
-written = np.genfromtxt("result/transformed.txt", names=True)
-assert np.allclose(written["curve"], points)
+cov, t = dataset.cov, dataset.fit().transform
 between = np.s_[: len(r), len(r) :]
 page.quote(
     ".2f",
     between_before=np.abs(dc.correlation(cov)[between]).max(),
     between_after=np.abs(dc.correlation(t.covariance)[between]).max(),
 )
-page.quote(".1f", example_growth=np.median(errors / np.sqrt(np.diag(cov))))
+page.quote(".1f", example_growth=np.median(t.errors / np.sqrt(np.diag(cov))))
 
 # %% [markdown]
 # ```{glue:figure} summary
@@ -161,22 +117,29 @@ page.quote(".1f", example_growth=np.median(errors / np.sqrt(np.diag(cov))))
 #   Its error is nearly independent of its neighbours'.
 # - **The bars are longer,** typically by a factor of {glue:text}`example_growth`. No information is lost. The
 #   short bars were misleading, because neighbours rose and fell together.
-# - **The reference was fitted to these data,** so the scatter about it is no test of fit.
-# - **Each block has its own kernel,** so that $\xi_0$ never mixes with $\xi_2$. Correlations between blocks are
-#   therefore not fitted. The largest was {glue:text}`between_before`, and is now {glue:text}`between_after`.
+# - **The reference was fitted to these data,** so the scatter about it is no test of fit, and the points
+#   are not for fitting.
+# - **Each block has its own kernel,** so that $\xi_0$ never mixes with $\xi_2$. The largest correlation between
+#   blocks was {glue:text}`between_before`, and is now {glue:text}`between_after`. With many blocks, use
+#   `dataset.fit("joint")`.
 #
 # ## Compare with a model
 #
 # To test a model, make it the reference. It is then drawn as it is, and each point's distance from
-# it, in error bars, means what it seems to. The command prints $\chi^2$ three ways: from the full
-# covariance, and by adding up squared distances in the old bars and in the new.
+# it, in error bars, means what it seems to. A result shows how well it works, and what was read:
 
 # %%
-shell("decorrelate fit cov.txt --data xi.txt --model model.txt")
+result = dataset.fit(model="model.txt")
+result
+
+# %% [markdown]
+# The first table ranks the methods by their **residual**, the mean absolute correlation that they leave between
+# bins. Its last column bounds the error of adding up error bars by eye,
+# [for any model](chi2.py#every-perturbation-at-once): 1 to 1 would be perfect. `symmetric` is chosen
+# even if it is not first, because [one-sided kernels move the peak](kernels.py).
 
 # %% tags=["remove-output"]
-model = np.loadtxt("model.txt")[:, 1:].T.ravel()
-fig = plots.summary(t, cov, data, model=model, **axes)
+fig = result.figure(xlabel="$r$ [Mpc/$h$]", ylabel=[r"$\xi_0$", r"$\xi_2$"])
 
 # %% tags=["remove-cell"]
 page.figure("model", fig)
@@ -196,7 +159,8 @@ page.figure("model", fig)
 # %%
 from scipy.stats import chi2
 
-noise = rng.multivariate_normal(0 * model, cov, 10_000, method="cholesky")
+cov, t = dataset.cov, result.transform
+noise = rng.multivariate_normal(0 * truth, cov, 10_000, method="cholesky")
 ways = {
     "true": noise * np.linalg.solve(cov, noise.T).T,
     "original bars": noise**2 / np.diag(cov),
@@ -210,50 +174,49 @@ for name, terms in ways.items():
 # The original bars reject a correct model several times too often. The new ones come close to the true rate.
 # They are for the eye: fit parameters with the full covariance.
 #
-# ## Scale cuts and grids
+# For a figure of your own, take `result.points` and `result.errors`. `result.save("result")`
+# [writes them, the transform and the figure](../book/figures.md), and so does one command:
 #
-# A scale cut applies to every block. `t.apply` takes the whole vector, and returns the bins that are kept.
+# ```bash
+# decorrelate fit cov.txt --data xi.txt --model model.txt --out result
+# ```
+#
+# ## From arrays and mocks
+#
+# Data that are already in memory go into a `Dataset`. In place of a covariance, this one gets 40 mocks, which are
+# simulated repeats of the survey. It also cuts the first four bins of each block.
 
 # %%
-cut = dc.fit(cov, "symmetric", blocks=2, select=slice(4, None))
-print(cut.blocks, "bins kept;", len(cut.apply(data, about=model)), "points")
+mocks = dc.Dataset(
+    samples=truth + noise[:40], x=r, blocks=2, select=slice(4, None)
+)
+mocks
 
 # %% [markdown]
-# At the command line that is `--select 4:`. For a grid such as $\xi(r_p, \pi)$, give `--shape 15x9`, and the figure
-# shows maps. [Figures and output](../book/figures.md) has the options for labels.
+# If the rows are resamplings of one survey, say so with `kind="jackknife"`, because their scatter is far smaller than
+# the error that it stands for. For a grid such as $\xi(r_p, \pi)$, give `shape=(15, 9)`, and the figure shows maps.
 #
-# ## From realisations
-#
-# In place of a covariance, you can give a table with a row for each realisation: a simulated survey, or a
-# resampling of the real one. You must say which, because a jackknife's scatter is far smaller than the
-# error that it stands for. Left unsaid, it is refused.
+# A likelihood needs the inverse covariance. These mocks are fewer than the bins, yet
+# [it can be estimated](precision.py), and tested on mocks that were held out:
 
 # %%
-np.savetxt("mocks.txt", model + noise[:200])
-shell("decorrelate fit mocks.txt")
+mocks.precision()
 
 # %% [markdown]
-# These are independent, so the command is `decorrelate fit mocks.txt --samples independent --data xi.txt`.
-# For a likelihood, [`dc.estimate_precision(samples)`](precision.py) takes the same table.
-#
 # ## From a catalogue
 #
-# `decorrelate measure` counts pairs in the sub-volumes of periodic boxes, and `fit` reads its output.
-# This toy catalogue has galaxies in Gaussian clumps.
+# `dc.measure` counts pairs in the sub-volumes of periodic boxes. This toy catalogue has galaxies in
+# Gaussian clumps.
 
 # %%
 rng = np.random.default_rng(1)
 clumps = rng.uniform(0, 300, (4000, 3))
 galaxies = np.repeat(clumps, rng.geometric(0.2, len(clumps)), axis=0)
-np.save("galaxies.npy", galaxies + rng.normal(0, 2, galaxies.shape))
+galaxies += rng.normal(0, 2, galaxies.shape)
 
-shell(
-    "decorrelate measure galaxies.npy --boxsize 300 --units Mpc/h "
-    "--rp 0.5:8:10:log --pi 0:20:4 --out measured.npz"
-)
-
-# %%
-shell("decorrelate fit measured.npz")
+rp, pi = np.geomspace(0.5, 8, 11), np.linspace(0, 20, 5)
+counted = dc.measure(galaxies, 300, rp=rp, pi=pi, units="Mpc/h")
+counted.dataset("w").fit()
 
 # %% tags=["remove-cell"]
 stack.close()
