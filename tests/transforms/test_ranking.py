@@ -18,7 +18,7 @@ CURVE = 20 * np.sqrt(np.diag(SHARED))
 
 def notes(cov, method, data=None, model=None, **options):
     problem = Problem(cov, **options)
-    return " ".join(assess(problem.fit(method), problem, data, model, rivals=False)[1]["notes"])
+    return " ".join(assess(problem.fit(method), problem, data, model)[1]["notes"])
 
 
 @pytest.mark.parametrize("direction", ["forward", "backward"])

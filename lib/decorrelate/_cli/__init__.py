@@ -4,15 +4,13 @@ May import: book, _catalogues, _dataset, _io, _transforms, _clustering, _support
 """
 
 import importlib.metadata
-import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
 
 from .._support.optional import MissingExtra
 from . import fit, measure, precision, reproduce
 from .arguments import Parser
-from .console import Escaping, say
+from .console import say, tolerate_any_text
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,9 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    with redirect_stdout(Escaping(sys.stdout)), warnings.catch_warnings():
-        with redirect_stderr(Escaping(sys.stderr)):  # no further, since progress bars need theirs
-            options = parser.parse_args(arguments)
+    tolerate_any_text()
+    options = parser.parse_args(arguments)
+    with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:

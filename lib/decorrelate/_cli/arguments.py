@@ -3,11 +3,12 @@
 import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from .._support.files import check_writable
+from .._support.messages import printable
 from .console import say
 
 
@@ -20,6 +21,9 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.register("action", None, _Store)
+
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
 
 
 class _Store(argparse.Action):

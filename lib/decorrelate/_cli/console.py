@@ -8,7 +8,6 @@ import ast
 import io
 import re
 import sys
-from typing import TextIO
 
 from .._support.messages import printable
 
@@ -17,21 +16,11 @@ _PYTHON_ONLY = re.compile(r" \(dc\.\w+ [^()]*\)")
 _FLAGS = {"kind": "samples"}  # where a flag is not named after its keyword
 
 
-class Escaping(io.TextIOBase):
-    """Passes lines on, escaping control characters and whatever the stream cannot encode."""
-
-    def __init__(self, stream: TextIO | None) -> None:
-        self._stream = stream or io.StringIO()  # there is none if it was closed at the start
-
-    def write(self, text: str) -> int:
-        lines = "\n".join(map(printable, text.split("\n")))
-        encoding = getattr(self._stream, "encoding", None) or "utf-8"
-        self._stream.write(lines.encode(encoding, "backslashreplace").decode(encoding))
-        return len(text)
-
-    def flush(self) -> None:
-        if not self._stream.closed:
-            self._stream.flush()
+def tolerate_any_text() -> None:
+    """Make stdout and stderr escape what their encoding lacks, such as ξ, and not fail on it."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def with_flags(message: object) -> str:
@@ -53,4 +42,5 @@ def _as_flag(keyword: re.Match) -> str:
 
 def say(kind: str, message: object) -> None:
     """One line on stderr."""
-    print(f"decorrelate: {kind}: {printable(with_flags(message))}", file=Escaping(sys.stderr))
+    if sys.stderr:  # if it was closed at the start, print would use stdout
+        print(f"decorrelate: {kind}: {printable(with_flags(message))}", file=sys.stderr)

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from .._dataset.read import read
+from .._support.messages import printable
 from . import inputs
 from .arguments import adder, keywords, protect
 from .console import with_flags
@@ -25,4 +26,4 @@ def run(options: argparse.Namespace) -> None:
     result = read(**keywords(options, "target", "derivatives", "groups")).precision(*given)
     result.save(options.out)
     closing = f"Wrote {options.out}: {len(result.matrix)} bins, ordered as in the mocks' file."
-    print(with_flags(result), "", f"{closing} Apply no Hartlap factor.", sep="\n")
+    print(with_flags(result), "", f"{printable(closing)} Apply no Hartlap factor.", sep="\n")

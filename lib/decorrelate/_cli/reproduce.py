@@ -5,30 +5,19 @@ import json
 
 from .._support.messages import text_table
 from .._support.parallel import processors
-from . import arguments
+from .arguments import add_workers, adder, count
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--json", action="store_true", help="print JSON in place of the tables")
-    add(
-        "--scale",
-        choices=("full", "quick"),
-        help="quick is a preview from four boxes (default: $DECORRELATE_SCALE, else full)",
-    )
-    add("--boxes", type=arguments.count, metavar="N", help="use this many boxes instead")
-    add(
-        "--haloes",
-        metavar="PATTERN",
-        help="N-body catalogues, one match per box (default: $DECORRELATE_HALOES)",
-    )
-    add("--book", action="store_true", help="also compute every other mock that the chapters need")
-    add(
-        "--cache",
-        metavar="DIR",
-        help="where results are kept (default: $DECORRELATE_CACHE, else .cache)",
-    )
-    arguments.add_workers(parser, "up to 4, of about 1.2 GB each")
+    add = adder(parser)
+    add("--json", "print JSON in place of the tables")
+    about = "quick is a preview from four boxes (default: $DECORRELATE_SCALE, else full)"
+    add("--scale", about, choices=("full", "quick"))
+    add("--boxes N", "use this many boxes instead", type=count)
+    add("--haloes PATTERN", "N-body catalogues, one match per box (default: $DECORRELATE_HALOES)")
+    add("--book", "also compute every other mock that the chapters need")
+    add("--cache DIR", "where results are kept (default: $DECORRELATE_CACHE, else .cache)")
+    add_workers(parser, "up to 4, of about 1.2 GB each")
 
 
 def run(options: argparse.Namespace) -> None:

@@ -15,12 +15,12 @@ from .._io.options import paths_in, several
 from .._io.samples import flattened, read_derivatives, read_labels
 from .._io.vectors import Vectors
 from .._precision import judge
-from .._support.checks import Array, as_samples, as_square, as_vector, asymmetry, real_array
+from .._support.checks import Array, as_square, as_vector, real_array, selected_samples
 from .._support.messages import Summary, literal
 from .._transforms import ranking
 from .._transforms.fit import Problem
 from . import doubts
-from .arrangement import arrange, errors_of, scaled, scatter
+from .arrangement import Arrangement, arrange, errors_of, scaled, scatter
 from .results import Fit, Precision
 
 _SLOW = 4000  # bins
@@ -59,12 +59,14 @@ class Dataset(Summary):
         blocks: int | Sequence[int] | None = None,
         block_names: Sequence[str] | None = None,
         shape: Sequence[int] | None = None,
+        select: Any = None,
+        drop: Any = None,
+        interleaved: int | None = None,
         sigma: Any = None,
         kind: str = "independent",
         groups: Any = None,
         error_of_mean: bool = False,
         n_samples: int | None = None,
-        **bins: Any,
     ) -> None:
         if samples is None and cov is None:
             raise ValueError("give a covariance as `cov=`, or realisations as `samples=`")
@@ -76,49 +78,45 @@ class Dataset(Summary):
         table = _held(samples, partial(flattened, shape=shape, blocks=blocks))
         matrix = _held(cov, as_square) or scatter(table, kind, error_of_mean)
         flat = partial(_flat, grid_is_known=shape is not None or blocks is not None)
-        vector, scale = _held(data, flat), _held(sigma, flat)
-        self._doubts = doubts.warn(doubts.about_source(matrix, table, scale is not None))
-        first, mean = table or matrix, None
-        if table:
-            mean = table._replace(values=table.values.mean(axis=0))
-        source = vector or mean or Vectors(np.diag(matrix.values))
+        vector, errors = _held(data, flat), _held(sigma, flat)
+        self._doubts = doubts.warn(doubts.about_source(matrix, table, errors is not None))
+        self._first = first = table or matrix
+        if table and not vector:
+            origin = "the mean of the realisations"
+            vector = table._replace(values=table.values.mean(axis=0), origin=origin)
+
+        # The vector says how the bins are arranged. Without one, the variances stand in.
+        source = vector or Vectors(np.diag(matrix.values))
         if x is not None:
             source = _with_separations(source, x, blocks).with_blocks(grid=shape is not None)
+        bins = arrange(source, first, shape, blocks, block_names, interleaved, select, drop)
+        self._bins, self.selected = bins, bins.selected
+        self.shape, self.blocks, self.block_names = bins.shape, bins.blocks, bins.names
+        self._source = bins.lay(source, "the data vector")
+        self.data, self.x = self._source.values if vector else None, self._source.x
 
-        self._bins = layout = arrange(source, first, shape, blocks, block_names, **bins)
-        self.shape, self.blocks, self.block_names = layout.shape, layout.blocks, layout.names
-        self.selected = keep = layout.selected
-        self._source, self._first = layout.lay(source, "the data vector"), first
-        self.data, self.x = self._source.values if vector or mean else None, self._source.x
-
-        self.cov = layout.place(matrix.values, "the matrix", sort=not first.blocks, square=True)
-        if scale:
-            self.cov = scaled(self.cov, layout.lay(scale, "`sigma=`"))
-        skew = asymmetry(np.where(np.outer(keep, keep), self.cov, np.nan))
-        self.cov = (self.cov + self.cov.T) / 2
-        self.samples, self.n_samples = None, n_samples
+        cov = bins.place(matrix.values, "the matrix", sort=not first.blocks, square=True)
+        if errors:
+            cov = scaled(cov, bins.lay(errors, "`sigma=`"))
+        self.cov, self.samples, self.n_samples = (cov + cov.T) / 2, None, n_samples
         if table:
-            self.samples = layout.place(table.values, "a realisation", sort=not first.blocks)
+            self.samples = bins.place(table.values, "a realisation", sort=not first.blocks)
             self.n_samples = n_samples or len(self.samples)
-            # Placeholders keep the numbering of bins in any complaint.
-            as_samples(np.where(keep, self.samples, np.arange(len(self.samples))[:, None]))
+            selected_samples(self.samples, bins.selected)  # refuses bad bins that are in use
 
-        self.notes = [*matrix.notes] or [f"Covariance: {matrix.origin}."]
-        if scale:
-            self.notes.append(f"Errors, which scale the correlations: {scale.origin}.")
-        if vector or mean:
-            self.notes.append(
-                f"Data: {vector.origin if vector else 'the mean of the realisations'}."
-            )
-        self.notes += layout.notes()
-        if len(matrix.values) < len(keep):
-            self.notes.append("The covariance is taken to be of the selected bins alone.")
-        order = doubts.about_order(self.cov, self.x, layout, self.n_samples, blocks is not None)
-        values = doubts.about_data(self._source, self.cov, layout) if vector else []
-        self._doubts += doubts.warn([skew, order, *values])
+        self.notes = _notes(matrix, errors, vector, bins)
+        found = doubts.about_matrix(cov, self.x, bins, self.n_samples, blocks is not None)
+        self._doubts += doubts.warn(found)
+        if data is not None:
+            self._doubts += doubts.warn(doubts.about_data(self._source, self.cov, bins))
 
     def fit(
-        self, method: str | None = None, model: Any = None, *, scale: Any = "sigma", **kernel: Any
+        self,
+        method: str | None = None,
+        model: Any = None,
+        *,
+        scale: Any = "sigma",
+        direction: str = "forward",
     ) -> Fit:
         """Fit a transform and rank it among the methods, as ``decorrelate fit`` does.
 
@@ -155,7 +153,7 @@ class Dataset(Summary):
             select=self.selected,
             samples=self.samples,
             n_samples=self.n_samples,
-            **kernel,
+            direction=direction,
         )
         transform = problem.fit(method or ("auto" if data is None or self.shape else "symmetric"))
         reference, report = ranking.assess(transform, problem, data, model)
@@ -186,9 +184,7 @@ class Dataset(Summary):
             target = found.values
         if target is not None:
             target = np.atleast_2d(real_array(target, "the target"))
-            target = bins.place(target, "the target", sort=bool(paths), square=True)[
-                np.ix_(keep, keep)
-            ]
+            target = bins.place(target, "the target", sort=bool(paths), square=True)[keep][:, keep]
         if paths := paths_in(derivatives):
             derivatives = read_derivatives(paths[0], self._picks.decimal, len(keep), keep.sum())
         if derivatives is not None:
@@ -233,16 +229,26 @@ class Dataset(Summary):
             return {"x": self.x, "xlabel": xlabel, "ylabel": names}
         if self._first.axes and self._first.shape == self.shape:  # a measurement
             return {"x": self._first.axes, "xlabel": f"$r_p${unit}", "ylabel": [f"π{unit}"]}
-        places = tuple(map(np.arange, self.shape))
-        return {
-            "x": places,
-            "xlabel": "bin of the first axis",
-            "ylabel": ["bin of the second axis"],
-        }
+        places, label = tuple(map(np.arange, self.shape)), "bin of the {} axis".format
+        return {"x": places, "xlabel": label("first"), "ylabel": [label("second")]}
 
     def _lines(self) -> list[str]:
         heading = f"A dataset of {len(self.selected)} bins."
         return [heading, *self.notes, *(f"Warning: {doubt}." for doubt in self._doubts)]
+
+
+def _notes(
+    matrix: Vectors, errors: Vectors | None, vector: Vectors | None, bins: Arrangement
+) -> list[str]:
+    """How the input was understood."""
+    notes = [*matrix.notes] or [f"Covariance: {matrix.origin}."]
+    for name, found in ("Errors, which scale the correlations", errors), ("Data", vector):
+        if found:
+            notes.append(f"{name}: {found.origin}.")
+    notes += bins.notes()
+    if len(matrix.values) < len(bins.selected):
+        notes.append("The covariance is taken to be of the selected bins alone.")
+    return notes
 
 
 def _held(given: Any, convert: Callable[[Any], Any]) -> Any:

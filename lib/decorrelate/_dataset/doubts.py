@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .._io.vectors import Vectors
-from .._support.checks import Array
+from .._support.checks import Array, asymmetry
 from .._support.messages import listed
 from .._support.seams import stacking
 from .arrangement import Arrangement, errors_of, is_correlation
@@ -50,17 +50,18 @@ def about_source(
             )
 
 
-def about_order(
+def about_matrix(
     cov: Array, x: Array | None, bins: Arrangement, n_samples: int | None, blocks_given: bool
-) -> str:
-    """The first sign that a block is no single curve."""
+) -> Iterator[str]:
+    """Its two triangles may differ, and a block may be no single curve."""
+    yield asymmetry(np.where(np.outer(bins.selected, bins.selected), cov, np.nan))
     if not bins.blocks:
-        return ""
-    if doubt := _taking_turns(cov, x, n_samples) or (x is not None and _repeats(x, bins)):
-        return doubt
+        return
     only_an_index = x is None or (np.diff(x) == 1).all()
-    may_be_stacked = len(bins.blocks) == 1 and only_an_index and not blocks_given
-    return stacking(cov, n_samples, bins.selected) if may_be_stacked else ""
+    if doubt := _taking_turns(cov, x, n_samples) or (x is not None and _repeats(x, bins)):
+        yield doubt
+    elif len(bins.blocks) == 1 and only_an_index and not blocks_given:
+        yield stacking(cov, n_samples, bins.selected)
 
 
 def about_data(data: Vectors, cov: Array, bins: Arrangement) -> Iterator[str]:

@@ -109,6 +109,11 @@ def as_samples(values: ArrayLike, at_least: int = 2) -> Array:
     return samples
 
 
+def selected_samples(table: Array, selected: NDArray[np.bool_]) -> Array:
+    """`as_samples` of the selected bins. Placeholders keep the caller's numbering in an error."""
+    return as_samples(np.where(selected, table, np.arange(len(table))[:, None]))[:, selected]
+
+
 def is_symmetric(table: Array, least: int = 3) -> bool:
     """Whether a table is a symmetric matrix, as a table of other things never is by chance."""
     if table.ndim != 2 or len(table) < least or table.shape[1] != len(table):

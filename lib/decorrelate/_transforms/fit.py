@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._support.checks import Array, as_samples, check_definite, real_array
+from .._support.checks import Array, check_definite, real_array, selected_samples
 from .auto import auto_kernel
 from .bins import select_bins
 from .diagnostics import residual, unit_diagonal
@@ -83,9 +83,8 @@ def fit(
         earlier ones, ``'backward'``, as the paper's equations for w do. The other methods draw on
         both sides, and are the same either way.
     """
-    _check_choice("method", method, METHODS)
-    options = data, blocks, select, samples, n_samples, direction
-    return Problem(cov, shape, scale, *options).fit(method)
+    problem = Problem(cov, shape, scale, data, blocks, select, samples, n_samples, direction)
+    return problem.fit(method)
 
 
 class Problem:
@@ -189,7 +188,7 @@ def _draws(samples: ArrayLike, selected: NDArray[np.bool_], n_samples: int | Non
     expected = (n_samples or len(np.atleast_1d(table)), selected.size)
     if table.shape != expected:
         raise ValueError(f"the realisations must have shape {expected}, not {table.shape}")
-    return as_samples(np.where(selected, table, np.arange(len(table))[:, None]))[:, selected]
+    return selected_samples(table, selected)
 
 
 def _check_count(count: int | None, method: str, n_bins: int) -> None:

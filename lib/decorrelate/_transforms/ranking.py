@@ -29,18 +29,13 @@ _ABOUT = {
 
 
 def assess(
-    chosen: Transform,
-    problem: Problem,
-    data: Array | None = None,
-    model: Array | None = None,
-    *,
-    rivals: bool = True,
+    chosen: Transform, problem: Problem, data: Array | None = None, model: Array | None = None
 ) -> tuple[Array | None, dict]:
     """The curve to draw about, in the selected bins, and what ``decorrelate fit --json`` prints.
 
     ``chosen`` is a fit of the ``problem``. ``data`` and ``model`` cover all of the input's bins.
     """
-    bins, report = problem.bins, _rank(chosen, problem, rivals)
+    bins, report = problem.bins, _rank(chosen, problem)
     report["notes"] += _about_kernel(chosen, report, problem.count)
     if data is None:
         return None, report
@@ -58,7 +53,7 @@ def assess(
     return reference, report
 
 
-def _rank(chosen: Transform, problem: Problem, rivals: bool) -> dict:
+def _rank(chosen: Transform, problem: Problem) -> dict:
     def score(method: str, n_params: int, corr: Array) -> dict:
         values = linalg.eigvalsh(rough(corr) if method in others else corr, driver="evd")
         least, greatest = values[[0, -1]].tolist()
@@ -70,18 +65,18 @@ def _rank(chosen: Transform, problem: Problem, rivals: bool) -> dict:
         }
 
     n_bins, notes = len(chosen.matrix), []
-    others = [m for m in ("auto", *VARIANTS) if rivals and m != chosen.method]
-    if others and (n_bins > _RANK_UP_TO or problem.singular):
+    others = [m for m in ("auto", *VARIANTS) if m != chosen.method]
+    if n_bins > _RANK_UP_TO or problem.singular:
         others = []
         notes.append("The paper's variants are not ranked: too many bins, or too few realisations.")
     scores = []
     for method in progress([chosen.method, *others], "ranking"):
         if method == chosen.method:
-            before = score("none", 0, unit_diagonal(problem.bins.cov))
             scores.append(score(method, chosen.n_params, unit_diagonal(chosen.covariance)))
         else:
             kernel = problem.kernel(method)
             scores.append(score(method, len(kernel.parameters), problem.left_by(kernel)))
+    before = score("none", 0, unit_diagonal(problem.bins.cov))
     return {
         **scores[0],
         "n_bins": n_bins,
