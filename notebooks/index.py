@@ -84,25 +84,25 @@ page.quote(label=study.label)
 #
 # **Its headline does, and many of its details do not.** It treats two statistics: the correlation function
 # $\xi$ on a grid of separations, and the curve $w$ that is its projection. It claims to remove 95% of the
-# correlation from $w$ and 87% from $\xi$. We remove {glue:text}`scorecard.py::removed_w`% and {glue:text}`scorecard.py::removed_xi`%.
+# correlation from $w$ and 87% from $\xi$. We remove {glue:text}`scorecard.py::removed_w:s`% and {glue:text}`scorecard.py::removed_xi:s`%.
 #
 # A claim holds if we agree within two standard errors, which is often a few per cent. Of
-# {glue:text}`scorecard.py::n_claims` claims on [the scorecard](scorecard.py), **{glue:text}`scorecard.py::all_differ` differ**:
+# {glue:text}`scorecard.py::n_claims:s` claims on [the scorecard](scorecard.py), **{glue:text}`scorecard.py::all_differ:s` differ**:
 #
 # | Kind of claim | Hold | Differ |
 # |---|--:|--:|
-# | The headline | {glue:text}`scorecard.py::headline_hold` | {glue:text}`scorecard.py::headline_differ` |
-# | The correlation left | {glue:text}`scorecard.py::residuals_hold` | {glue:text}`scorecard.py::residuals_differ` |
-# | The $\chi^2$ test | {glue:text}`scorecard.py::chi2_hold` | {glue:text}`scorecard.py::chi2_differ` |
-# | A transform's weights | {glue:text}`scorecard.py::weights_hold` | {glue:text}`scorecard.py::weights_differ` |
-# | The transformed curve | {glue:text}`scorecard.py::figure_hold` | {glue:text}`scorecard.py::figure_differ` |
-# | Other remarks on $w$ | {glue:text}`scorecard.py::remarks_hold` | {glue:text}`scorecard.py::remarks_differ` |
-# | The theory | {glue:text}`scorecard.py::theory_hold` | {glue:text}`scorecard.py::theory_differ` |
+# | The headline | {glue:text}`scorecard.py::headline_hold:s` | {glue:text}`scorecard.py::headline_differ:s` |
+# | The correlation left | {glue:text}`scorecard.py::residuals_hold:s` | {glue:text}`scorecard.py::residuals_differ:s` |
+# | The $\chi^2$ test | {glue:text}`scorecard.py::chi2_hold:s` | {glue:text}`scorecard.py::chi2_differ:s` |
+# | A transform's weights | {glue:text}`scorecard.py::weights_hold:s` | {glue:text}`scorecard.py::weights_differ:s` |
+# | The transformed curve | {glue:text}`scorecard.py::figure_hold:s` | {glue:text}`scorecard.py::figure_differ:s` |
+# | Other remarks on $w$ | {glue:text}`scorecard.py::remarks_hold:s` | {glue:text}`scorecard.py::remarks_differ:s` |
+# | The theory | {glue:text}`scorecard.py::theory_hold:s` | {glue:text}`scorecard.py::theory_differ:s` |
 #
 # The theory drops a bin's thickness as being of second order, and
 # [it is of first order](theory.py#shells-have-thickness). So even the ideal inverse covariance links a bin
 # to more than its two neighbours, though those links fade fast. The largest miss is the true $\chi^2$ of the
-# paper's test of $\xi$: we get {glue:text}`chi2.py::true_xi`, and it has {glue:text}`chi2.py::paper_xi`.
+# paper's test of $\xi$: we get {glue:text}`chi2.py::true_xi:s`, and it has {glue:text}`chi2.py::paper_xi:s`.
 #
 # ```{glue:figure} against
 # :name: fig-against
@@ -134,10 +134,10 @@ page.quote(label=study.label)
 #
 # - **The cure can overshoot.** The paper's prose and its equations describe mirror images of one
 #   transform. With the prose's, the error bars [can suggest](chi2.py#where-the-pedestal-overshoots) only
-#   {glue:text}`chi2.py::mirrored` of the true $\chi^2$, where the equations' give {glue:text}`chi2.py::backward`.
+#   {glue:text}`chi2.py::mirrored:s` of the true $\chi^2$, where the equations' give {glue:text}`chi2.py::backward:s`.
 # - **Its preferred transform moves features.** [For a survey like BOSS](kernels.py), the acoustic peak shifts by
-#   {glue:text}`kernels.py::peak_cholesky` Mpc/$h$. Its other, two-sided transform (FS 3+ε) hardly moves the peak:
-#   by {glue:text}`kernels.py::peak_fs` Mpc/$h$.
+#   {glue:text}`kernels.py::peak_cholesky:s` Mpc/$h$. Its other, two-sided transform (FS 3+ε) hardly moves the peak:
+#   by {glue:text}`kernels.py::peak_fs:s` Mpc/$h$.
 # - **Our mock galaxies fall short of the ideal because they are sparse,** and not, as the paper has it,
 #   because their clustering has another slope. [Thinning them shows it](limits.py#slope-or-shot-noise).
 # - **The theory reaches further than it says:** [to every multipole](theory.py#multipoles), and

@@ -179,7 +179,7 @@ page.figure(
 # (right). Diagonals are left white.
 # ```
 #
-# ## Does it still look like $w$?
+# ## Does it still look like w?
 #
 # A kernel whose rows sum to one turns the prewhitened mean into a flat line, which shows nothing. So
 # for the next figure it acts on $d_\perp w$ instead, and the bars are those of that quantity.

@@ -63,7 +63,7 @@ def run(
 
 
 def linear_field(suite: Suite, box: int, radius: float) -> np.ndarray:
-    """The linear density contrast from which a box is simulated, on its mesh of ``grid``³ cells.
+    """The linear density contrast from which a box is simulated, on its whole mesh.
 
     It is grown to the boxes' redshift, and averaged in spheres of this ``radius``, in Mpc.
     """
