@@ -146,7 +146,6 @@ print("true scatter:              ", after.std(axis=0).round(3))
 # %% tags=["hide-input", "remove-output"]
 HONEST, PLAIN = "ours, with derivatives", "ours, without"
 USUAL, PAPER = "Hartlap + Percival", "paper's model"
-INSIDE = stats.chi2.ppf(0.683, 3)  # the edge of the joint 68% region
 
 
 def hartlap(mocks: np.ndarray) -> np.ndarray:
@@ -178,7 +177,6 @@ def measures(estimator: object, tried: list) -> dict:
         invertible = len(test.samples) > len(precision)  # not in a preview
         trial = {
             "covered": 100 * np.mean(theta**2 < np.diag(quoted), axis=0),
-            "joint": [100 * np.mean(distance < INSIDE)],
             "rejected": [
                 100 * np.mean(chi2 > stats.chi2.isf(0.05, len(precision) - 3))
             ],
@@ -300,22 +298,6 @@ for statistic, runs in zip((w, xi), results.values(), strict=True):
             f"{widening(statistic, runs[row[0]]):.2f}" if row[0] in runs else "–"
         )
 page.table(["Scatter over the least possible", *results], rows, best=[1, 2])
-
-# %% [markdown]
-# ## Several parameters at once
-#
-# The noise in $\Sigma$ costs more for a joint region than for one interval, because the region can be too narrow in
-# any of $p$ directions. For Gaussian mocks the cost is known. The squared distance of a fit from the truth, in units of $\Sigma$,
-# follows the distribution of {cite:t}`hotelling1931` in place of $\chi^2$'s. Here is the coverage, in per cent, of the
-# three parameters' joint 68.3% region for $w$.
-
-# %% tags=["hide-input"]
-twenty = measures(honest_for(w), rivals.trials(w, size=20, count=60))
-rows = []
-for size, run in (20, twenty), (50, results["w"][HONEST]):
-    expected = stats.f.cdf(INSIDE * (size - 3) / (3 * size - 3), 3, size - 3)
-    rows.append([size, f"{run['joint'][0]:.1f}", f"{100 * expected:.1f}"])
-page.table(["Mocks", "Found", "Expected from the noise"], rows)
 
 # %% [markdown]
 # ## One survey and its jackknife
@@ -445,6 +427,7 @@ for warning in caught:
 # ## Where not to trust it
 #
 # - **Only the parameters whose derivatives you give are protected.** Give those of nuisance parameters too.
+# - **A joint region of several parameters** [covers less than it should](../book/precision-command.md#errors-on-parameters).
 # - **The textbook test of fit is too strict.** Our model is right by construction, yet a 5% test on the $\chi^2$
 #   distribution rejects it in {glue:text}`rejected` per cent of the fits to $\xi$. Take
 #   [the threshold from held-out mocks](../book/precision-command.md#the-held-out-report).

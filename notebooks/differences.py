@@ -322,9 +322,9 @@ page.table(["Density", "Own² (ours)", "Own × box's", "Box's²", "The paper"], 
 # **We made this choice by looking at the paper**: the sub-volume's own density comes closest to its
 # untransformed residuals. Every residual in the table depends on it, and those without a pedestal change
 # by large factors. Their agreement with the paper is therefore not an independent test of our mocks. The
-# *suppression*, the share of the correlation that Cholesky 3+ε removes, hardly does: it moves by a few
-# points at most. So the paper's headline holds whichever density it used.
-# [The scorecard](scorecard.py) marks every other claim that depends on the choice.
+# *suppression*, the share of the correlation that Cholesky 3+ε removes, rises by a few points at most. So
+# the paper's headline is, if anything, too modest with another density. [The scorecard](scorecard.py) marks
+# every verdict that depends on the choice.
 #
 # ## Smaller choices
 
@@ -390,10 +390,3 @@ page.quote(".3f", **found)
 # The estimator
 # : A pair belongs to the sub-volume of its first galaxy, and the last cell of the integral for $w$
 #   counts in proportion to its length inside the limit.
-#
-# ## Remarks on the theory
-#
-# [The theory chapter](theory.py) derives three. A shell's self-term is
-# [of first order in its thickness](theory.py#shells-have-thickness), not second. The paper's $9/10$ is
-# $2\sqrt2/\pi$, rounded. And the paper sets its measured Cholesky weight against $1/\sqrt2$, but the weight
-# is reduced, so the prediction is $1$ in size. The mocks are further from the ideal than it says.

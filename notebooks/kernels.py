@@ -23,10 +23,8 @@ page.start()
 # to be diagonal. [The paper finds its weights](projected.py) by inverting $C$ and averaging along
 # diagonals. Can they be fitted directly? And does $y$ still look like the curve that was measured?
 #
-# We use the projected correlation function $w$, and later the anisotropic $\xi$, in
-# [the sub-volumes of our simulated boxes](covariance.py). Each sub-volume is one **mock**: a
-# simulated measurement. The **residual** is the mean absolute correlation between different bins.
-# We fit on half of the boxes and judge on the other half, which is said to be **held out**.
+# Each of [our sub-volumes](covariance.py) is one **mock**: a simulated measurement of $w$ or $\xi$. We fit on
+# half of the boxes and judge on the other half, which is said to be **held out**.
 
 # %% tags=["remove-stderr"]
 import matplotlib.pyplot as plt
@@ -316,9 +314,8 @@ change = 0.2 * stacked.mean(axis=0)  # every curve 20% higher
 print(f"true χ²: {dc.chi2(change, np.cov(unseen.T)):.1f}")
 for method in "symmetric", "joint":
     t = dc.fit(np.cov(seen.T), method, blocks=4, n_samples=len(seen))
-    print(
-        f"by the bars of {method}: {np.sum((t.apply(change) / t.errors) ** 2):.1f}"
-    )
+    pulls = t.apply(change) / t.errors
+    print(f"by the bars of {method}: {pulls @ pulls:.1f}")
 
 # %% [markdown]
 # ## What the better picture costs
@@ -343,16 +340,19 @@ def fitted(statistic: Statistic) -> dict[str, dc.Transform]:
     return fits
 
 
-def held_out(statistic: Statistic, split: int) -> dict[str, tuple[int, float]]:
+def scores(t: dc.Transform, test: Statistic) -> tuple[float, float, float]:
+    index = np.indices(t.shape).reshape(len(t.shape), -1)
+    near = np.abs(index[:, :, None] - index[:, None]).sum(axis=0) <= 3
+    weights = np.abs(t.windows)
+    local = np.median((weights * near).sum(axis=1) / weights.sum(axis=1))
+    left = t.matrix @ test.cov @ t.matrix.T
+    return t.n_params, dc.mean_residual(left, t.shape), local
+
+
+def held_out(statistic: Statistic, split: int) -> dict[str, tuple]:
     train, test = statistic.halves(split)
-    exact = dc.fit(train.cov, "exact-cholesky", train.shape)
-    return {
-        name: (
-            t.n_params,
-            dc.mean_residual(t.matrix @ test.cov @ t.matrix.T, t.shape),
-        )
-        for name, t in (fitted(train) | {"Exact whitener": exact}).items()
-    }
+    exact = {"Exact whitener": dc.fit(train.cov, "exact-cholesky", train.shape)}
+    return {name: scores(t, test) for name, t in (fitted(train) | exact).items()}
 
 
 floor, means, cost = test.noise_floor, {}, {}
@@ -361,18 +361,11 @@ for symbol, statistic in ("w", w), ("ξ", xi):
     cost[symbol] = [split["symmetric"][1] / split["auto"][1] for split in splits]
     rows = []
     for name in splits[0]:
-        counts, residuals = np.transpose([split[name] for split in splits])
+        counts, residuals, local = np.transpose([s[name] for s in splits])
         means[symbol, name] = mean = residuals.mean()
         residual = f"{mean:.4f} ± {residuals.std(ddof=1):.4f}"
-        rows.append(
-            [name, f"{counts.max():.0f}", residual, f"{mean / floor:.2f}"]
-        )
-    header = [
-        symbol,
-        "Parameters, at most",
-        "Held-out residual",
-        "Over the floor",
-    ]
+        rows.append([name, int(counts.max()), residual, f"{local.mean():.0%}"])
+    header = symbol, "Most parameters", "Held-out residual", "Local weight"
     page.table(header, rows, best=[2])
 
 # %% tags=["remove-cell"]
@@ -391,8 +384,8 @@ page.quote(
 )
 
 # %% [markdown]
-# The ± is the scatter from split to split. Even independent bins show chance correlations in a finite
-# set of mocks, so no residual can be expected below a **noise floor**, here {glue:text}`floor`. `auto` comes
+# The ± is the scatter from split to split. "Local weight" is the share of a typical row that lies within three
+# bins, so every kernel mixes scales a little. The [noise floor](covariance.py#how-low-can-a-residual-go) is {glue:text}`floor`. `auto` comes
 # within {glue:text}`above_w` of it for $w$ (Table 1's kernel, {glue:text}`above_paper`) and {glue:text}`above_xi` for $\xi$. `symmetric` leaves
 # {glue:text}`symmetric_w` times as much as `auto` for $w$ ({glue:text}`symmetric_w_worst` in the worst split), and
 # {glue:text}`symmetric_xi` times for $\xi$. The exact whitener, perfect on the mocks that made it, does worse
@@ -402,65 +395,15 @@ page.quote(
 # and on a separate suite; the links and limits of `symmetric` on these seeds and on the published
 # covariances; and the shrinkage of `joint` on draws from those covariances.
 #
-# A transformed bin should also still measure one scale. Its weights are its **window function**, and the next
-# table shows how local these are, as medians over the bins.
-
-
-# %% tags=["hide-input"]
-def character(t: dc.Transform, cov: np.ndarray) -> list[str]:
-    index = np.indices(t.shape).reshape(len(t.shape), -1)
-    distance = np.abs(index[:, :, None] - index[:, None]).sum(axis=0)
-    share = np.abs(t.windows) / np.abs(t.windows).sum(axis=1, keepdims=True)
-    return [
-        f"{np.median((share * (distance <= 3)).sum(axis=1)):.0%}",
-        f"{np.median((share * distance).sum(axis=1)):.1f}",
-        f"{np.median(t.errors / np.sqrt(np.diag(cov))):.1f}",
-    ]
-
-
-page.table(
-    ["", "Weight within 3 bins", "Mean distance, bins", "Error bars grow by"],
-    [
-        [f"{symbol}, {name}", *character(t, statistic.cov)]
-        for symbol, statistic in (("w", w), ("ξ", xi))
-        for name, t in fitted(statistic).items()
-    ],
-)
-
-# %% [markdown]
-# Every kernel mixes scales, so compare transformed points only with a model that has been through
-# the same transform, about the same reference.
-#
 # ## A real N-body catalogue
 #
 # Does any of this depend on our approximate haloes? The pair counter Corrfunc {cite:p}`sinha2020` installs a galaxy
 # catalogue from an N-body simulation, `gals_Mr19`: far fainter and denser than ours, in a periodic
-# box of 420 Mpc/$h$. We cut it into sub-volumes, and count the pairs $DD$ in rings about each galaxy, out
-# to a depth $\pi_\mathrm{max}$ in front and behind. Unclustered galaxies would give $RR$ pairs, and
-#
-# $$
-# w = 2\pi_\mathrm{max}\left(\frac{DD}{RR} - 1\right), \qquad
-# RR = N^2\,\frac{\text{volume of the ring}}{\text{volume of the sub-volume}},
-# $$
-#
-# where $N$ is the number of galaxies in the sub-volume. We fit on one half of the box, and judge on the other.
+# box of 420 Mpc/$h$. We measure $w$ in its sub-volumes, fit on one half of the box, and judge on the other.
 
 # %% tags=["needs-corrfunc"]
 import importlib.util
 from pathlib import Path
-
-
-def subvolume_w(galaxies: np.ndarray) -> np.ndarray:
-    box, divisions, pi_max = 420, 8, 20
-    radii = np.geomspace(0.2, 8, 17)
-    pairs = dc.count_pairs(
-        galaxies, box, radii, [0, pi_max], divisions=divisions, threads=1
-    )
-    members, _ = np.histogramdd(galaxies % box, divisions, [(0, box)] * 3)
-    ring = np.pi * np.diff(radii**2) * 2 * pi_max
-    randoms = np.outer(members.ravel() ** 2, ring) / (box / divisions) ** 3
-    return 2 * pi_max * (pairs[:, :, 0] / randoms - 1)
-
 
 corrfunc = importlib.util.find_spec("Corrfunc")
 folder = corrfunc and Path(corrfunc.origin).parents[1] / "theory/tests/data"
@@ -472,7 +415,8 @@ else:
     galaxies = np.column_stack(
         read_fastfood_catalog(str(folder / "gals_Mr19.ff"))
     )
-    first, second = np.split(subvolume_w(galaxies), 2)
+    bins = {"rp": np.geomspace(0.2, 8, 17), "pi": [0, 20], "units": "Mpc/h"}
+    first, second = np.split(dc.measure(galaxies, 420, divisions=8, **bins).w, 2)
     print(f"{len(galaxies):,} galaxies; residuals in {len(second)} sub-volumes")
     print(f"{'no transform':16}{dc.mean_residual(np.cov(second.T)):.3f}")
     as_in_paper = {"scale": first.mean(axis=0), "direction": "backward"}

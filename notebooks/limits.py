@@ -370,27 +370,17 @@ page.quote(".2f", miss_gaussian=both - actual, miss_clustered=with_pairs - actua
 # mean $w$ is unchanged, slope and all, and only the shot noise grows. If the slope alone set $R$, nothing
 # would happen. We measure $w$ again in three boxes, with a half and with a quarter of the galaxies.
 
-
 # %%
-def measure_w(position: np.ndarray) -> np.ndarray:
-    """w in each sub-volume of a box, by the estimator of the whole book."""
-    side, par = suite.boxsize, bins.par_edges
-    pairs = dc.count_pairs(position, side, edges, par, bins.divisions, threads=1)
-    members = np.histogramdd(position % side, bins.divisions, [(0, side)] * 3)[0]
-    cells = np.outer(area, 2 * np.diff(par))
-    unclustered = members.reshape(-1, 1, 1) ** 2 / sub_volume * cells
-    reach = np.sqrt(bins.par_max**2 - radius**2)
-    lengths = 2 * np.diff(np.minimum(par, reach[:, None]))
-    return ((pairs / unclustered - 1) * lengths).sum(axis=-1)
-
-
+recipe = {"rp": edges, "pi": bins.par_edges, "sphere": True, "units": "Mpc"}
+recipe["divisions"] = bins.divisions
 rng = np.random.default_rng(0)
 samples = {1: [w.samples[w.box < len(catalogues)]], 1 / 2: [], 1 / 4: []}
 for galaxies in catalogues:
     position = galaxies.redshift_space(suite.cosmology.kms_per_mpc)
     draw = rng.random(len(position))
     for kept in (1 / 2, 1 / 4):
-        samples[kept].append(measure_w(position[draw < kept]))
+        measured = dc.measure(position[draw < kept], suite.boxsize, **recipe)
+        samples[kept].append(measured.w)
 
 # %% tags=["hide-input", "remove-output"]
 # Three boxes are too few to leave out in turn, so we leave out slabs of them.

@@ -520,25 +520,15 @@ page.table(["Mocks, 6 trials", "Ours", "Best rival", "Paper's model"], rows)
 # The KL divergence is a sum over all directions, and a fit cares about two or three.
 # [The next chapter](bias.py) asks whether the error bars on parameters are right.
 #
-# ## Exercises
+# ## Exercise
 #
-# **1.** Step 3 measures variances on held-out mocks. Invert the covariance of 50 mocks of $w$, with no Hartlap
+# Step 3 measures variances on held-out mocks. Invert the covariance of 50 mocks of $w$, with no Hartlap
 # factor. What is the mean $\chi^2$ per bin of those same mocks, and of fresh ones?
-#
-# **2.** Reverse the order of the three stacked blocks. How much does the estimate change?
 
 # %% tags=["hide-cell", "solution"]
-# Solution 1
+# Solution
 train, test = w.halves(0)
 inverse = np.linalg.inv(np.cov(train.samples[:50].T))
 for name, mocks in ("the same", train.samples[:50]), ("fresh", test.samples):
     print(f"{name} mocks: {np.sum(inverse * np.cov(mocks.T)) / n:.2f}")
 print(f"The first is always 1. For the second we expect {49 / (48 - n):.2f}.")
-
-# %% tags=["hide-cell", "solution"]
-# Solution 2
-mocks = stacked.samples[:50]
-turn = np.concatenate(np.split(np.arange(len(x)), np.cumsum(blocks)[:-1])[::-1])
-given = dc.estimate_precision(mocks, blocks=blocks, x=x)
-turned = dc.estimate_precision(mocks[:, turn], blocks=blocks[::-1], x=x[turn])
-print("Not at all:", np.allclose(turned, given[np.ix_(turn, turn)]))

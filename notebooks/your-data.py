@@ -216,10 +216,10 @@ galaxies += rng.normal(0, 2, galaxies.shape)
 
 rp, pi = np.geomspace(0.5, 8, 11), np.linspace(0, 20, 5)
 counted = dc.measure(galaxies, 300, rp=rp, pi=pi, units="Mpc/h")
-counted.dataset("w").fit()
+counted
 
 # %% tags=["remove-cell"]
 stack.close()
 
 # %% [markdown]
-# [Formats and limits](../book/formats.md) lists what can be read.
+# `counted.dataset("w")` is ready to fit, as above. [Formats and limits](../book/formats.md) lists what can be read.

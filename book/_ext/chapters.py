@@ -15,7 +15,7 @@ from decorrelate._support.parallel import processors
 from decorrelate.book import Study
 
 # Slowest first. Sphinx cuts the list of pages into equal runs, so these are dealt out in turn.
-_SLOW = ("bias", "precision", "limits", "kernels", "differences", "your-data", "anisotropic")
+_SLOW = ("limits", "kernels", "bias", "precision", "projected", "mocks", "anisotropic")
 # These do not declare it, but none keeps anything from the reading of pages for HTML.
 _PARALLEL_SAFE = {"sphinx_multitoc_numbering", "sphinx-mathjax-offline", "sphinx_jupyterbook_latex"}
 
@@ -52,6 +52,7 @@ def _label_preview(app: Sphinx, page: str, template: str, context: dict, doctree
 def setup(app: Sphinx) -> dict[str, bool]:
     app.parallel = min(processors(), 4)
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the chapters' kernels
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")  # Corrfunc's threads share the cores
     os.environ["TQDM_DISABLE"] = "1"  # a progress bar is no result
     app.add_directive("command-help", _CommandHelp)
     app.connect("env-before-read-docs", _deal)

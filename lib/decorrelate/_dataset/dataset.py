@@ -29,22 +29,14 @@ _SLOW = 4000  # bins
 class Dataset(Summary):
     """A measurement and its errors, from arrays in memory. `read` makes one from files.
 
-    Its attributes ``cov``, ``samples``, ``data`` and ``x`` cover every bin, sorted into blocks,
-    and ``selected`` is a mask of those in use. ``blocks`` has their lengths, or is None for a
-    grid. ``notes`` says how the input was understood, and whatever looks wrong draws a warning.
+    Give ``cov``, or ``samples`` with a row for each realisation, or both. ``data`` is by default
+    the realisations' mean, and ``x`` has the separations. ``blocks``, ``shape``, ``select`` and
+    ``n_samples`` are as in `decorrelate.fit`, and ``kind`` and ``groups`` as in
+    `estimate_precision`. The rest are options of the commands, where ``sigma`` is an array.
 
-    Parameters
-    ----------
-    cov, samples
-        The covariance; or realisations, with a row for each; or both.
-    data, x
-        The measured vector, by default the realisations' mean, and the separations.
-    blocks, block_names, shape, select, n_samples
-        As in `decorrelate.fit`, with a name for each block.
-    drop, interleaved, sigma, error_of_mean
-        As at the command line. ``drop`` takes bin numbers and slices, and ``sigma`` an array.
-    kind, groups
-        What the realisations are, as in `sample_covariance` and `estimate_precision`.
+    The attributes ``cov``, ``samples``, ``data`` and ``x`` cover every bin, sorted into ``blocks``
+    with ``block_names``, and ``selected`` is a mask of those in use. ``notes`` says how the input
+    was understood. Whatever looks wrong draws a warning.
     """
 
     _picks = Picks()  # how a model's file is read

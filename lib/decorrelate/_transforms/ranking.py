@@ -95,7 +95,8 @@ def _about_kernel(chosen: Transform, report: dict, n_samples: int | None) -> Ite
             "mocks, give `n_samples=`, or the bars will reject true models."
         )
     if chosen.method != "joint" and len(chosen.blocks) > 1:
-        yield f"Blocks of {listed(chosen.blocks)} bins; correlations between them remain."
+        sizes = listed(chosen.blocks if len(chosen.blocks) <= 8 else sorted({*chosen.blocks}))
+        yield f"Blocks of {sizes} bins; correlations between them remain."
     if after > 0.95 * before:
         yield f"The transform did not help: the residual was {before:.3f}, and is {after:.3f}."
     if after > best["residual_after"] + _MUCH_WORSE:
