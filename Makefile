@@ -24,7 +24,7 @@ book: setup
 test: setup
 	$(DEFAULT) $(BIN)/decorrelate reproduce --book $(RUN) > /dev/null
 	$(DEFAULT) $(SHARED) $(BIN)/pytest --nbval --nbval-current-env \
-		-n auto --maxprocesses 4 --dist loadscope
+		-n auto --maxprocesses 4 --dist loadscope --no-loadscope-reorder
 
 setup:
 	@PYTHON='$(PYTHON)' bash .ci/setup

@@ -17,7 +17,7 @@ dependencies:
   - numpy>=1.26
   - psutil>=5.9
   - pytest>=8
-  - pytest-xdist>=3.5
+  - pytest-xdist>=3.8
   - pyyaml>=6
   - ruff>=0.6
   - scikit-learn>=1.4

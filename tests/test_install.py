@@ -29,32 +29,27 @@ def clean(tmp_path_factory):
     git = "git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"
     for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Snapshot"]):
         run(*git, *step)
-    run(sys.executable, "-m", "venv", folder / "env")
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
     return folder / "env/bin", source
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_the_commands_work_with_the_base_dependencies_alone(clean, origin, tmp_path):
     programs, source = clean
+    pip = sys.executable, "-m", "pip", "--python", programs / "python"
     target = f"git+{source.as_uri()}"
     if origin == "wheel":
-        run(programs / "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
+        run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
         (target,) = tmp_path.glob("*.whl")
-    run(programs / "pip", "uninstall", "--yes", "decorrelate")
-    run(
-        programs / "pip",
-        "install",
-        "--only-binary",
-        ":all:",
-        "-c",
-        ROOT / "constraints.txt",
-        target,
-    )
-    installed = run(programs / "pip", "freeze").stdout.lower()
+    run(*pip, "uninstall", "--yes", "decorrelate")
+    options = "--no-compile", "--only-binary", ":all:", "-c", ROOT / "constraints.txt"
+    run(*pip, "install", *options, target)
+    installed = run(*pip, "freeze").stdout.lower()
+    assert "decorrelate" in installed
     assert not any(name in installed for name in ("jupyter", "corrfunc", "numba", "astropy"))
 
     def decorrelate(arguments, check=True):
-        bare = {"PATH": str(programs), "HOME": str(tmp_path)}
+        bare = {"PATH": str(programs), "HOME": str(source.parent)}
         return run(
             programs / "decorrelate", *arguments.split(), check=check, cwd=tmp_path, env=bare
         )

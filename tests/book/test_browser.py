@@ -21,6 +21,13 @@ TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part["chapters"])]
 EXPLORE = (HTML / "notebooks/explore.html").as_uri()
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+LOCAL_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+SETTLED = """async (html) => {
+    await window.MathJax?.startup?.promise;
+    document.querySelector("article").insertAdjacentHTML("beforeend", html);
+    await Promise.allSettled([...document.images].map((image) => image.decode()));
+    await document.fonts.ready;
+}"""
 
 PROBLEMS = r"""() => {
     const all = (selector) => [...document.querySelectorAll(selector)];
@@ -51,7 +58,7 @@ def browser():
         stop = pytest.fail if os.environ.get("DECORRELATE_REQUIRE_BROWSER") else pytest.skip
         stop("needs Chromium on PATH, and the output of make book")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        yield playwright.chromium.launch(executable_path=chromium, args=[*QUIET, LOCAL_ONLY])
 
 
 @pytest.fixture(scope="module")
@@ -63,29 +70,28 @@ def site():
         server.shutdown()
 
 
-def inspect(browser, site, name, insert=""):
+@pytest.fixture(scope="module")
+def phone(browser):
+    """One tab for every page, so that the theme's scripts are compiled once."""
+    with browser.new_page(viewport={"width": 390, "height": 800}) as page:
+        yield page
+
+
+def inspect(page, site, name, insert=""):
     """Everything wrong with a page, at a phone's width."""
     problems = []
-
-    def guard(route):
-        if route.request.url.startswith(site):
-            route.continue_()
-        else:
-            problems.append(f"network request: {route.request.url}")
-            route.abort()
-
-    with browser.new_page(viewport={"width": 390, "height": 800}) as page:
-        page.route("**/*", guard)
-        page.on("response", lambda r: r.status >= 400 and problems.append(f"missing: {r.url}"))
-        page.goto(f"{site}{name}.html")
-        page.evaluate("() => window.MathJax?.startup?.promise")
-        page.evaluate(
-            "html => document.querySelector('article').insertAdjacentHTML('beforeend', html)",
-            insert,
-        )
-        page.wait_for_load_state("networkidle")
-        problems += page.evaluate(PROBLEMS)
-        links = page.eval_on_selector_all("a[href]", "links => links.map((a) => a.href)")
+    listeners = {
+        "request": lambda r: r.url.startswith(site) or problems.append(f"network: {r.url}"),
+        "response": lambda r: r.status < 400 or problems.append(f"missing: {r.url}"),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
+    page.goto(f"{site}{name}.html")
+    page.evaluate(SETTLED, insert)
+    problems += page.evaluate(PROBLEMS)
+    links = page.eval_on_selector_all("a[href]", "links => links.map((a) => a.href)")
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
     for link in {urlsplit(link) for link in links if link.startswith(site)}:
         target = HTML / unquote(link.path[1:])
         if not target.exists() or (
@@ -99,14 +105,16 @@ def inspect(browser, site, name, insert=""):
 
 
 @pytest.mark.parametrize("name", PAGES)
-def test_a_page_is_whole(browser, site, name):
-    assert inspect(browser, site, name) == []
+def test_a_page_is_whole(phone, site, name):
+    assert inspect(phone, site, name) == []
 
 
-def test_the_inspection_notices_faults(browser, site):
+def test_the_inspection_notices_faults(phone, site):
+    elsewhere = site.replace("127.0.0.1", "localhost")  # our own server, by a name that is barred
     faults = r'<span class="math">\(x\)</span><img src="none.png"><a href="none.html">a</a>'
-    found = " ".join(inspect(browser, site, PAGES[0], faults))
-    assert all(kind in found for kind in ("unrendered", "broken image", "no alt", "broken link"))
+    found = " ".join(inspect(phone, site, PAGES[0], f'{faults}<img src="{elsewhere}a.png">'))
+    for kind in "unrendered", "broken image", "no alt", "broken link", "missing", "network":
+        assert kind in found
 
 
 @pytest.fixture

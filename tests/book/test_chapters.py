@@ -1,6 +1,7 @@
 """Code that a reader sees uses only public names, and no chapter depends on the checkout."""
 
 import ast
+import functools
 import re
 
 import jupytext
@@ -24,8 +25,9 @@ def private_imports(tree):
                     yield alias.asname or alias.name, ".".join(parts[: private[0] + 1])
 
 
-def private_modules(notebook):
-    trees = (ast.parse(cell.source) for cell in code_cells(notebook))
+@functools.cache
+def private_modules(chapter):
+    trees = (ast.parse(cell.source) for cell in code_cells(jupytext.read(chapter)))
     return {module for tree in trees for _, module in private_imports(tree)}
 
 
@@ -54,7 +56,7 @@ def faults(notebook, elsewhere):
 
 @pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda path: path.stem)
 def test_a_chapter_keeps_its_plumbing_out_of_sight(chapter):
-    others = (private_modules(jupytext.read(other)) for other in CHAPTERS if other != chapter)
+    others = (private_modules(other) for other in CHAPTERS if other != chapter)
     assert faults(jupytext.read(chapter), set().union(*others)) == []
 
 

@@ -21,6 +21,11 @@ def files(tmp_path, monkeypatch):
     np.savetxt("samples", SAMPLES)
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+
+
 def report(capsys, arguments):
     status, out, err = command(capsys, "fit", *arguments.split(), "--json")
     assert status == 0, err
@@ -66,15 +71,14 @@ def test_the_output_folder(capsys, tmp_path):
         (DATA.reshape(6, 2), "--shape 6x2", (12,)),
     ],
 )
-def test_data_layouts(capsys, monkeypatch, table, options, blocks):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+def test_data_layouts(capsys, undrawn, table, options, blocks):
     np.savetxt("data", table, header="rp first second")
     report(capsys, f"cov --data data --out out {options}")
     assert_allclose(written()["value"], DATA)
     assert dc.load("out/transform.npz").blocks == blocks
 
 
-def test_one_data_file_for_each_multipole(capsys):
+def test_one_data_file_for_each_multipole(capsys, undrawn):
     np.savetxt("xi0", np.c_[R[:6], DATA[:6], SIGMA[:6]])
     np.savetxt("xi2", np.c_[R[:6], DATA[6:], SIGMA[6:]])
     report(capsys, "cov --data xi0 --data xi2 --out out")
@@ -91,7 +95,7 @@ def test_one_data_file_for_each_multipole(capsys):
         ("independent --error-of-mean", 1 / 80),
     ],
 )
-def test_each_kind_of_realisation_has_its_normalisation(capsys, options, factor):
+def test_each_kind_of_realisation_has_its_normalisation(capsys, undrawn, options, factor):
     report(capsys, f"samples --samples {options} --out out")
     assert_allclose(written()["error"] ** 2, factor * SAMPLES.var(axis=0, ddof=1))
     assert_allclose(written()["value"], SAMPLES.mean(axis=0))
