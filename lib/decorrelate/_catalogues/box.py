@@ -24,7 +24,10 @@ class Recipe:
         self.group = parsed("rebin", rebin) or (paper.xi_group if rp is pi is None else (1, 1))
         self.sphere, self.divisions, self.density, self.engine = sphere, divisions, density, engine
         n_rp, n_pi = len(self.rp) - 1, len(self.pi) - 1
-        if n_rp % self.group[0] or n_pi % self.group[1]:
+        if min(n_rp, n_pi) < 1:
+            raise ValueError("`rp=` and `pi=` each need at least two edges")
+        is_pair = np.shape(self.group) == (2,) and min(self.group) >= 1
+        if not is_pair or n_rp % self.group[0] or n_pi % self.group[1]:
             raise ValueError(f"`rebin={self.group}` does not divide {n_rp} by {n_pi} cells")
         check_size(n_rp * n_pi // math.prod(self.group))
         if self.pi[0] != 0 or (sphere and self.rp[-1] > self.pi[-1]):

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .._io.options import paths_in
 from .._support.files import check_writable
 from .._support.messages import printable
 from .console import say
@@ -63,9 +64,9 @@ def keywords(options: argparse.Namespace, *others: str) -> dict[str, Any]:
     return {k: v for k, v in vars(options).items() if v is not None and k not in passed_over}
 
 
-def protect(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
+def protect(outputs: Iterable[Path], *inputs: Any) -> None:
     """Refuse to write over an input or a folder, or where nothing can be written."""
-    sources = [path for path in inputs if path and Path(path).exists()]
+    sources = [path for given in inputs for path in paths_in(given) if path.exists()]
     for output in outputs:
         if output.is_dir() or (output.exists() and any(map(output.samefile, sources))):
             raise ValueError(f"{output} is an input or a folder; choose another --out")

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     if options.out:
         given = options.files, options.data, options.sigma, options.model
-        protect([options.out / name for name in OUTPUTS], [p for g in given for p in g or ()])
+        protect([options.out / name for name in OUTPUTS], *given)
     dataset = read(**keywords(options, *_OWN))
     result = dataset.fit(
         options.method, options.model, scale=options.scale, direction=options.direction

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     given = options.target, options.derivatives, options.groups
-    protect([options.out], [*options.files, *(options.data or ()), *given])
+    protect([options.out], options.files, options.data, *given)
     result = read(**keywords(options, "target", "derivatives", "groups")).precision(*given)
     result.save(options.out)
     closing = f"Wrote {options.out}: {len(result.matrix)} bins, ordered as in the mocks' file."

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._io.covariance import read_matrix
 from .._io.data import Picks, read_data
-from .._io.options import paths_in, several
+from .._io.options import parsed, paths_in
 from .._io.samples import flattened, read_derivatives, read_labels
 from .._io.vectors import Vectors
 from .._precision import judge
@@ -19,6 +19,7 @@ from .._support.checks import Array, as_square, as_vector, real_array, selected_
 from .._support.messages import Summary, literal
 from .._transforms import ranking
 from .._transforms.fit import Problem
+from .._transforms.layout import block_lengths
 from . import doubts
 from .arrangement import Arrangement, arrange, errors_of, scaled, scatter
 from .results import Fit, Precision
@@ -30,9 +31,9 @@ class Dataset(Summary):
     """A measurement and its errors, from arrays in memory. `read` makes one from files.
 
     Give ``cov``, or ``samples`` with a row for each realisation, or both. ``data`` is by default
-    the realisations' mean, and ``x`` has the separations. ``blocks``, ``shape``, ``select`` and
-    ``n_samples`` are as in `decorrelate.fit`, and ``kind`` and ``groups`` as in
-    `estimate_precision`. The rest are options of the commands, where ``sigma`` is an array.
+    the realisations' mean, and ``x`` has the separations, or a pair of them for a grid.
+    ``blocks``, ``shape``, ``select`` and ``n_samples`` are as in `decorrelate.fit`, and ``kind``
+    and ``groups`` as in `estimate_precision`. The rest are options of the commands.
 
     The attributes ``cov``, ``samples``, ``data`` and ``x`` cover every bin, sorted into ``blocks``
     with ``block_names``, and ``selected`` is a mask of those in use. ``notes`` says how the input
@@ -80,7 +81,7 @@ class Dataset(Summary):
         # The vector says how the bins are arranged. Without one, the variances stand in.
         source = vector or Vectors(np.diag(matrix.values))
         if x is not None:
-            source = _with_separations(source, x, blocks).with_blocks(grid=shape is not None)
+            source = _with_separations(source, x, parsed("shape", shape), parsed("blocks", blocks))
         bins = arrange(source, first, shape, blocks, block_names, interleaved, select, drop)
         self._bins, self.selected = bins, bins.selected
         self.shape, self.blocks, self.block_names = bins.shape, bins.blocks, bins.names
@@ -170,19 +171,19 @@ class Dataset(Summary):
             raise ValueError("a precision matrix is estimated from realisations; give `samples=`")
         if self._of_mean and groups is not None:
             raise ValueError("`error_of_mean=` is for independent realisations, not for `groups=`")
-        if paths := paths_in(target):
-            found = read_matrix(paths[0], None, None, self._picks.decimal, inverse=False)
+        if path := _one_path(target):
+            found = read_matrix(path, None, None, self._picks.decimal, inverse=False)
             doubts.warn(doubts.about_source(found))
             target = found.values
         if target is not None:
             target = np.atleast_2d(real_array(target, "the target"))
-            target = bins.place(target, "the target", sort=bool(paths), square=True)[keep][:, keep]
-        if paths := paths_in(derivatives):
-            derivatives = read_derivatives(paths[0], self._picks.decimal, len(keep), keep.sum())
+            target = bins.place(target, "the target", sort=bool(path), square=True)[keep][:, keep]
+        if path := _one_path(derivatives):
+            derivatives = read_derivatives(path, self._picks.decimal, len(keep), keep.sum())
         if derivatives is not None:
             derivatives = np.atleast_2d(real_array(derivatives, "derivatives"))
-            derivatives = bins.place(derivatives, "each derivative", sort=bool(paths))[:, keep]
-        if paths and self.x is not None and np.allclose(derivatives[0], self.x[keep], 0.01, 0):
+            derivatives = bins.place(derivatives, "each derivative", sort=bool(path))[:, keep]
+        if path and self.x is not None and np.allclose(derivatives[0], self.x[keep], 0.01, 0):
             derivatives = derivatives[1:]
             notes.append("The derivatives begin with the separations, which are skipped.")
         matrix, report = judge.assess(
@@ -221,8 +222,9 @@ class Dataset(Summary):
             return {"x": self.x, "xlabel": xlabel, "ylabel": names}
         if self._first.axes and self._first.shape == self.shape:  # a measurement
             return {"x": self._first.axes, "xlabel": f"$r_p${unit}", "ylabel": [f"π{unit}"]}
-        places, label = tuple(map(np.arange, self.shape)), "bin of the {} axis".format
-        return {"x": places, "xlabel": label("first"), "ylabel": [label("second")]}
+        centres = None if self._first.axes else self._source.axes
+        label = ("{} axis" if centres else "bin of the {} axis").format
+        return {"x": centres, "xlabel": label("first"), "ylabel": [label("second")]}
 
     def _lines(self) -> list[str]:
         heading = f"A dataset of {len(self.selected)} bins."
@@ -243,6 +245,12 @@ def _notes(
     return notes
 
 
+def _one_path(given: Any) -> Path | None:
+    if len(paths := paths_in(given)) > 1:
+        raise ValueError(f"{given!r} names {len(paths)} files, where one is needed")
+    return paths[0] if paths else None
+
+
 def _held(given: Any, convert: Callable[[Any], Any]) -> Any:
     if isinstance(given, Vectors | None):
         return given
@@ -255,9 +263,13 @@ def _flat(values: Array, grid_is_known: bool) -> Array:
     return values.ravel()
 
 
-def _with_separations(source: Vectors, x: Any, blocks: Any) -> Vectors:
-    """``x`` is for every bin, or for each of equal blocks."""
-    n_bins = len(source.values)
-    n_blocks = blocks if isinstance(blocks, int) else len(several(blocks))
-    x = np.tile(x, n_blocks) if np.size(x) * n_blocks == n_bins else x
-    return source._replace(x=as_vector(x, n_bins, "`x=`"))
+def _with_separations(source: Vectors, x: Any, shape: Any, blocks: Any) -> Vectors:
+    """``x`` is for every bin, for each of equal blocks, or a pair for the axes of a grid."""
+    if np.size(shape) == 2:
+        if np.ndim(x[0]) != 1 or len(x) != 2:
+            raise ValueError("for a grid, `x=` is a pair: the bin centres along each axis")
+        first, second = (as_vector(*axis, "`x=`") for axis in zip(x, shape, strict=True))
+        return source._replace(axes=(first, second))
+    lengths = block_lengths(blocks, len(source.values))
+    x = np.tile(x, len(lengths)) if {*lengths} == {np.size(x)} else x
+    return source._replace(x=as_vector(x, sum(lengths), "`x=`")).with_blocks()

@@ -43,9 +43,9 @@ def read(
 ) -> Dataset:
     """Read a covariance, realisations or a measurement, as the commands do.
 
-    ``files`` is a path, or one for each realisation. ``data`` is a path, several to stack, or an
-    array. Every option of the commands that describes the input is a keyword: ``--data-key xi``
-    is ``data_key='xi'``, and a repeated option is a list. `Dataset` describes those for the bins.
+    ``files`` is a path, or a list or pattern with one for each realisation. ``data`` is a path,
+    several to stack, or an array. Every option of the commands that describes the input is a
+    keyword: ``--data-key xi`` is ``data_key='xi'``, and a repeated option is a list.
     """
     if not (paths := paths_in(files)):
         raise ValueError("give the path of a file, or of several; arrays go into dc.Dataset")

@@ -53,7 +53,7 @@ class Fit(Summary):
 
         keep, x, data = self.transform.selected, self._drawn["x"], self._drawn["data"]
         columns: dict[str, Any] = {"bin": np.flatnonzero(keep)}
-        if isinstance(x, np.ndarray):  # a grid has a pair of axes instead
+        if isinstance(x, np.ndarray):  # a grid may have a pair of axes instead
             columns["separation"] = x[keep]
         if data is not None:
             columns |= {"value": data[keep], "transformed": self.transform.apply(data)}

@@ -1,5 +1,6 @@
 """Options that may be written as text, at the command line and in Python alike."""
 
+import glob
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -29,9 +30,15 @@ def several(value: Any) -> list:
 
 
 def paths_in(value: Any) -> list[Path]:
-    """One path or several, as a list, which is empty for an array or a table."""
+    """One path or several, with ~ and * expanded as a shell would. Empty for an array or table."""
     items = [] if hasattr(value, "__array__") else several(value)
-    return [*map(Path, items)] if all(isinstance(i, str | os.PathLike) for i in items) else []
+    if not all(isinstance(item, str | os.PathLike) for item in items):
+        return []
+    paths: list[Path] = []
+    for name in map(os.path.expanduser, items):
+        matches = [] if os.path.exists(name) else sorted(glob.glob(name))
+        paths += map(Path, matches or [name])
+    return paths
 
 
 def names(value: Any) -> list[str]:

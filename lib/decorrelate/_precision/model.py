@@ -58,7 +58,8 @@ class Block:
             links = [*links, Link("target", slice(None), kernel), Link("large", slice(None), large)]
         self.links, self.sigma_trend = links, linalg.orth(sigma_trend)
         # The last bin has no later neighbour, so its variance follows no trend.
-        self.variance_trend = linalg.orth(variance_trend[:-1])
+        earlier = variance_trend[:-1]
+        self.variance_trend = linalg.orth(earlier) if len(earlier) else np.empty((0, 0))
 
         # A term's kind is its link's distance or name, and the degree of its polynomial.
         n_polynomials = self.design.basis.shape[1]

@@ -67,6 +67,8 @@ def as_finished(
         for future in as_completed(pending):
             yield pending.pop(future), future.result()
     except Exception as error:
+        if "after closing" in str(error):  # older versions of Dask have no class for this
+            raise ChildProcessError(_CLOSED) from error
         for kind in type(error).__mro__:
             if kind.__name__ in _FAILURES:
                 raise ChildProcessError(_FAILURES[kind.__name__]) from error
