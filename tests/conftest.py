@@ -2,10 +2,12 @@ import importlib.util
 from functools import partial
 
 import matplotlib
+from sockets import use_socket_files
 
 from references import agree, as_outputs, printed
 
 matplotlib.use("agg")
+use_socket_files()
 
 
 def pytest_collection_modifyitems(items):

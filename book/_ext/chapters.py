@@ -8,6 +8,7 @@ from typing import Any
 
 from docutils import nodes
 from docutils.parsers.rst import Directive
+from sockets import use_socket_files
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
@@ -51,6 +52,7 @@ def _label_preview(app: Sphinx, page: str, template: str, context: dict, doctree
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.parallel = min(processors(), 4)
+    use_socket_files()
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the chapters' kernels
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")  # Corrfunc's threads share the cores
     os.environ["TQDM_DISABLE"] = "1"  # a progress bar is no result
