@@ -246,7 +246,7 @@ page.table(["Reading", "Gap in weights", "Reach 2", "Reach 3", "3+ε"], rows)
 # again. It is the literal one: the paper's words for the reduction, and its equations for the direction.
 # Other evidence favours that direction. The paper says that the two curves of its Figure 4 start at about
 # the same value. Their ratio is {glue:text}`start_back` with $i-1$, and {glue:text}`start_forward` with $i+1$. The test that follows
-# agrees.
+# leans the same way.
 #
 # ### A test that needs no reduction
 #

@@ -194,7 +194,7 @@ def coverage(vectors):
     grouped = vector.ours(derivatives=slopes_of(vector), groups=np.arange(150) % 50)
     cases = covered(vector, lambda mocks: grouped(sights(mocks)), 200, count)
     rows.append(["The same in 50 `groups` of three", f"{min(cases):.1f}", f"{max(cases):.1f}", ""])
-    return markdown(["Data", "Lowest", "Highest", "Lowest without"], rows)
+    return markdown(["Data", "Lowest", "Highest", "Lowest without `derivatives`"], rows)
 
 
 def thresholds(vector):

@@ -386,7 +386,8 @@ reference. Each set of mocks gives {SINGLE_MOCKS} vectors. One misprinted Zehavi
 ### The acoustic peak
 
 How far the crest of $s^2\\xi_0$ moves for the mocks' mean, in Mpc/$h$, with the covariance of all
-the mocks and of {REPEATS} sets of 200. Every kernel is prewhitened by σ.
+the mocks and of {REPEATS} sets of 200: the median, and the largest in brackets. Every kernel is
+prewhitened by σ.
 
 {peaks(folder)}
 ## Mean residuals

@@ -227,7 +227,7 @@ class Dataset(Summary):
         return {"x": centres, "xlabel": label("first"), "ylabel": [label("second")]}
 
     def _lines(self) -> list[str]:
-        heading = f"A dataset of {len(self.selected)} bins."
+        heading = f"A dataset with {self.selected.sum()} of its {len(self.selected)} bins in use."
         return [heading, *self.notes, *(f"Warning: {doubt}." for doubt in self._doubts)]
 
 
