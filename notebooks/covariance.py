@@ -46,8 +46,8 @@ import decorrelate as dc
 from decorrelate import mocks
 from decorrelate.book import Statistic, Study, paper
 
-small = mocks.Suite(n_boxes=1, boxsize=408, grid=96, bins=mocks.Bins(divisions=2))
-side, bins = small.boxsize, small.bins
+side, bins = 408, mocks.Bins(divisions=2)
+small = mocks.Suite(n_boxes=1, boxsize=side, grid=96, jeans=True, bins=bins)
 perp, par = bins.perp_edges, bins.par_edges  # cells of ⅓ Mpc by 1 Mpc
 
 

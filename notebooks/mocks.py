@@ -37,7 +37,7 @@ import decorrelate as dc
 from decorrelate import mocks
 from decorrelate.book import Estimate, Study
 
-small = mocks.Suite(n_boxes=1, boxsize=408, grid=96)
+small = mocks.Suite(n_boxes=1, boxsize=408, grid=96, jeans=True)
 field = mocks.linear_field(small, box=0, radius=12)  # averaged in spheres
 drifted = mocks.haloes(replace(small, infall=False), box=0)
 print(f"{len(drifted.mass):,} haloes, from a mesh of {field.shape}")

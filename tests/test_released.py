@@ -345,6 +345,13 @@ def test_haloes_and_galaxies():
     assert_allclose(galaxies.redshift_space(cosmology.kms_per_mpc)[:, 0], galaxies.position[:, 0])
 
 
+def test_the_default_mocks_are_those_of_the_second_release():
+    suite = mocks.Suite(n_boxes=1, boxsize=204, grid=48, bins=mocks.Bins(divisions=2))
+    galaxies = mocks.galaxies(suite, box=0, cache="c")
+    assert len(galaxies.host) == 1261
+    assert galaxies.velocity[galaxies.n_centrals :].std() == pytest.approx(602.37, rel=1e-3)
+
+
 def test_the_study_and_its_statistics():
     for box in range(4):
         write_haloes(f"box{box}.list", box)

@@ -44,9 +44,9 @@ def table(title, book, new, theirs, places):
 
 if __name__ == "__main__":
     jobs = min(processors(), 4)
-    book = measured(Study(Suite(), n_jobs=jobs))
+    book = measured(Study(Suite(jeans=True), n_jobs=jobs))
     with tempfile.TemporaryDirectory() as cache:
-        new = measured(Study(Suite(seed=SEED), cache, jobs))
+        new = measured(Study(Suite(seed=SEED, jeans=True), cache, jobs))
     residuals = {(n, m): float(paper.RESIDUAL[n][m]) for n, m in ROWS}
     ratios = {row: their_ratio(*row) for row in PREDICTED}
     parts = (  # The front page includes the first.

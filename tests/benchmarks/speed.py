@@ -29,7 +29,7 @@ from decorrelate.mocks._peaks import simulate
 
 ROOT = Path(__file__).parents[2]
 OUTPUT = ROOT / "book/_measured/speed.txt"
-SUITE = mocks.Suite()
+SUITE = mocks.Suite(jeans=True)
 EDGES = SUITE.bins.perp_edges, SUITE.bins.par_edges
 HALOTOOLS_LIMIT = 90  # seconds
 
@@ -95,7 +95,7 @@ def one_box():
         lambda: DDrppi(*whole, boxsize=SUITE.boxsize),
         lambda: DDrppi(*whole, boxsize=SUITE.boxsize, max_cells_per_dim=32),
         lambda: dc.count_pairs(points, SUITE.boxsize, *EDGES, engine="scipy"),
-        lambda: populate(haloes, mocks.Suite(hod=mocks.HOD(alpha=1.1))),
+        lambda: populate(haloes, mocks.Suite(hod=mocks.HOD(alpha=1.1), jeans=True)),
         repeats=5,
     )
     yield "Counts in 125 sub-volumes / Corrfunc, whole box", "2×", ratio(ours, default)

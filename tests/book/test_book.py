@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import decorrelate as dc
 from decorrelate.book import Estimate, Statistic, Study, _page as page, paper
 from decorrelate.book._study import chosen_suite
+from decorrelate.mocks import Suite
 from helpers import PAPER_METHODS, draw, markov
 from references import run_cells
 
@@ -80,6 +81,10 @@ def test_the_book_s_kernels_are_the_library_s_but_for_the_direction_in_w(method,
 def test_only_a_preview_is_labelled_as_one():
     assert Study(chosen_suite("quick")).label.startswith("Preview: 4 boxes")
     assert Study(chosen_suite("full")).label.startswith("16 boxes of 1100 Mpc/h, 2000")
+
+
+def test_the_book_s_mocks_are_the_default_ones_with_jeans_speeds():
+    assert Study().suite == Suite(jeans=True) != Suite()
 
 
 def test_text_in_a_table_stays_text(monkeypatch):

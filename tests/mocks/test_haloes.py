@@ -20,7 +20,7 @@ H = 0.6726
 @pytest.fixture(scope="module")
 def checks():
     """The book's own boxes, which make test has already cached."""
-    return Study(Suite()).checks()
+    return Study(Suite(jeans=True)).checks()
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def test_bias_is_within_five_per_cent_of_tinker_in_four_mass_bins(checks):
 
 
 def test_haloes_cluster_within_a_fifth_of_dark_quest_at_every_density():
-    found = Study(Suite()).halo_clustering()
+    found = Study(Suite(jeans=True)).halo_clustering()
     common, beyond = found["log_densities"] >= -4.5, found["shells"][:-1] >= 2
     ratio = (found["ours"].mean(axis=0) / found["dark_quest"])[:, :, beyond]
     assert_allclose(ratio[common][:, common], 1, atol=0.2)
@@ -52,7 +52,7 @@ def test_haloes_cluster_within_a_fifth_of_dark_quest_at_every_density():
 
 
 def test_without_infall_close_pairs_are_missing():
-    found = Study(Suite()).halo_clustering(infall=False)
+    found = Study(Suite(jeans=True)).halo_clustering(infall=False)
     assert (found["ours"].mean(axis=0) / found["dark_quest"])[:, :, 2].max() < 0.7
 
 

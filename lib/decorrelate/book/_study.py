@@ -40,7 +40,7 @@ def chosen_suite(
             raise ValueError(f"no halo catalogue matches {pattern!r}; check the pattern")
         suite = suite_from_haloes(paths)
     usual = min(suite.n_boxes, QUICK_BOXES) if scale == "quick" else suite.n_boxes
-    return replace(suite, n_boxes=boxes or usual)
+    return replace(suite, n_boxes=boxes or usual, jeans=True)
 
 
 class Study:
@@ -49,7 +49,7 @@ class Study:
     Parameters
     ----------
     suite
-        By default the paper's, or what ``make book`` was asked for.
+        By default the book's, ``Suite(jeans=True)``, or what ``make book`` was asked for.
     cache
         The folder for results, as in `decorrelate.mocks.run`.
     n_jobs, scheduler

@@ -44,7 +44,7 @@ def run(
     Parameters
     ----------
     suite
-        By default, the paper's.
+        By default ``Suite()``, with the paper's volume and bins.
     density
         Which densities set the random counts: the sub-volume's ``'own'`` squared, its own times
         the box's (``'mixed'``), or the box's squared (``'global'``).

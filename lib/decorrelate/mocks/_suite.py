@@ -16,11 +16,11 @@ class Suite:
     Box i is simulated from ``seed + i`` on a mesh ``grid`` cells wide. If ``haloes`` names
     catalogues, one per box, they are read instead, and bring their own box size and cosmology.
 
-    Four ingredients can be switched off. With ``infall``, simulated haloes fall toward their
+    Four ingredients have switches. With ``infall``, simulated haloes fall toward their
     neighbours. With ``outskirts``, satellites reach the edge of a friends-of-friends group of
     this ``linking_length``, and not only the virial radius. With ``shapes``, haloes are triaxial.
-    With ``jeans``, satellites' speeds depend on their radius, as the Jeans equation requires.
-    The last three apply to every catalogue that has no particles.
+    With ``jeans``, satellites' speeds depend on their radius, as the Jeans equation requires;
+    the book switches this on. The last three apply to every catalogue that has no particles.
     """
 
     n_boxes: int = 16
@@ -36,7 +36,7 @@ class Suite:
     outskirts: bool = True
     shapes: bool = True
     linking_length: float = 0.28
-    jeans: bool = True
+    jeans: bool = False
 
     def __post_init__(self) -> None:
         check_positive(self, "n_boxes", "boxsize", "grid", "min_mass", "linking_length")
