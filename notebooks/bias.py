@@ -10,6 +10,7 @@
 import warnings
 
 from decorrelate.book import _page as page, _rivals as rivals
+from decorrelate.book._statistic import mean_of
 
 page.start()
 # Some trials break the estimator's rules on purpose, or hold a sub-volume that
@@ -53,7 +54,7 @@ import numpy as np
 from scipy import stats
 
 import decorrelate as dc
-from decorrelate.book import Estimate, Statistic, Study
+from decorrelate.book import Statistic, Study
 
 study = Study()
 NAMES = ["log M_cut", "log M_1", "s"]
@@ -158,11 +159,6 @@ def usual(mocks: np.ndarray, p: int = 3) -> np.ndarray:
     a = 2 / ((count - n - 1) * (count - n - 4))
     b = (count - n - 2) * a / 2
     return hartlap(mocks) * (1 + a + b * (p + 1)) / (1 + b * (n - p))
-
-
-def mean_of(values: np.ndarray) -> Estimate:
-    error = np.std(values, ddof=1) / np.sqrt(len(values))
-    return Estimate(np.mean(values), error)
 
 
 def measures(estimator: object, tried: list) -> dict:

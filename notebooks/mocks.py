@@ -8,6 +8,7 @@
 
 # %% tags=["remove-cell"]
 from decorrelate.book import _figures as figures, _page as page
+from decorrelate.book._statistic import mean_of
 
 page.start()
 
@@ -35,7 +36,7 @@ import numpy as np
 
 import decorrelate as dc
 from decorrelate import mocks
-from decorrelate.book import Estimate, Study
+from decorrelate.book import Study
 
 small = mocks.Suite(n_boxes=1, boxsize=408, grid=96, jeans=True)
 field = mocks.linear_field(small, box=0, radius=12)  # averaged in spheres
@@ -333,10 +334,6 @@ page.quote(**spans)
 
 
 # %% tags=["hide-input"]
-def over_boxes(values: np.ndarray) -> Estimate:
-    return Estimate(values.mean(), values.std(ddof=1) / np.sqrt(len(values)))
-
-
 edges = checks["mass_edges"][0]
 if suite.haloes:
     print("Skipped: the linear modes of N-body catalogues are not known.")
@@ -345,9 +342,9 @@ else:
     for index, ours in enumerate(checks["bias"].T):
         tinker = checks["tinker_bias"][:, index]
         label = f"Bias, log M = {limits[index]:.1f} to {limits[index + 1]:.1f}"
-        numbers = over_boxes(ours), tinker.mean(), over_boxes(ours / tinker)
+        numbers = mean_of(ours), tinker.mean(), mean_of(ours / tinker)
         rows.append([label, *(f"{number:.3f}" for number in numbers)])
-    velocity = f"{over_boxes(checks['velocity']):.3f}"
+    velocity = f"{mean_of(checks['velocity']):.3f}"
     rows.append(["Velocity, against linear theory", "", "", velocity])
     page.table(["", "Mocks", "Reference", "Mocks / reference"], rows)
 

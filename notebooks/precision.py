@@ -13,6 +13,7 @@ from scipy.linalg import LinAlgWarning
 from sklearn.exceptions import ConvergenceWarning
 
 from decorrelate.book import _page as page, _rivals as rivals
+from decorrelate.book._statistic import mean_of
 
 page.start()
 # Rivals are tried at settings that do not suit them, and among many trials one
@@ -221,11 +222,6 @@ def corrected(mocks: np.ndarray) -> np.ndarray:
 
 
 # %% tags=["hide-input"]
-def mean_of(values: list) -> Estimate:
-    error = np.std(values, ddof=1) / np.sqrt(len(values))
-    return Estimate(np.mean(values), error)
-
-
 OURS = "estimate_precision"
 steps = {
     "0. Hartlap inverse": hartlap,
@@ -402,8 +398,8 @@ wins = sum(min(losses, key=losses.get) == OURS for losses in by_size.values())
 page.quote(wins_w=f"{wins} of {len(sizes)}")
 
 # %% [markdown]
-# Ours scores {glue:text}`ours_w` for $w$, and {glue:text}`ours_xi` for $\xi$. For both, the best rival is the
-# paper's model, with {glue:text}`best_w` and {glue:text}`best_xi`. So **the paper's idea carries most of the gain.**
+# Ours scores {glue:text}`ours_w` for $w$, and {glue:text}`ours_xi` for $\xi$. The best rival for $w$ is the
+# {glue:text}`rival_w`, with {glue:text}`best_w`, and for $\xi$ the {glue:text}`rival_xi`, with {glue:text}`best_xi`. So **the paper's idea carries most of the gain.**
 # For $w$, ours is the best at {glue:text}`wins_w` numbers of mocks:
 #
 # ```{glue:figure} learning

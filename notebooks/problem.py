@@ -63,9 +63,7 @@ handles = axes[0].collections
 fig.legend(handles=handles, loc="outside lower center", ncols=2, markerscale=2.5)
 page.figure("slice", fig)
 page.quote(thickness=THICKNESS, per_box=suite.bins.divisions**3)
-page.quote(
-    ".0f", side=suite.boxsize, sub_side=suite.boxsize / suite.bins.divisions
-)
+page.quote(".0f", side=suite.boxsize)
 
 # %% [markdown]
 # ```{glue:figure} slice

@@ -18,7 +18,8 @@ from sklearn import covariance
 
 import decorrelate as dc
 from decorrelate._precision import judge
-from decorrelate.book import Estimate, Statistic, _rivals as rivals
+from decorrelate.book import Statistic, _rivals as rivals
+from decorrelate.book._statistic import mean_of
 
 OUTPUT = Path(__file__).parents[2] / "book/_measured/precision.txt"
 TRIALS, TUNING_TRIALS = 20, 3
@@ -47,10 +48,6 @@ class Vector(NamedTuple):
             with contextlib.suppress(FloatingPointError):  # the lasso is excused where it fails
                 found.append(rivals.divergence(estimator(train), test))
         return mean_of(found)
-
-
-def mean_of(values):
-    return Estimate(np.mean(values), np.std(values, ddof=1) / np.sqrt(len(values)))
 
 
 def markdown(header, rows):

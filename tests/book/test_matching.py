@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import decorrelate as dc
-from decorrelate.book import Statistic, paper
+from decorrelate.book import Statistic, Study, paper
 from decorrelate.book._matching import Family
 from helpers import draw, markov
 
@@ -80,3 +80,9 @@ def test_a_match_that_does_not_exist_draws_a_warning(family):
     far = {name: changes * np.c_[[100, 1, 1, 1, 1, 1]] for name, changes in family.changes.items()}
     with pytest.warns(UserWarning, match="the nearest is used, and misses by"):
         assert np.isfinite(replace(family, changes=far).delta("projected")).all()
+
+
+@pytest.mark.parametrize("method", ["statistic", "matched"])
+def test_an_unknown_statistic_is_refused(method):
+    with pytest.raises(ValueError, match="must be projected or anisotropic, not 'w'"):
+        getattr(Study(), method)("w")

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 
-from .._support.checks import Array, as_covariance, check_finite, real_array
+from .._support.checks import Array, as_covariance, check_finite, real_array, unit_diagonal
 from .._support.messages import listed
 from .model import Target
 from .rows import Rows
@@ -19,8 +19,7 @@ def as_target(values: ArrayLike, order: NDArray[np.intp]) -> Target:
         cov = as_covariance(cov)[np.ix_(order, order)]
     except ValueError as error:
         raise ValueError(f"in target, {error}") from None
-    sigma = np.sqrt(np.diag(cov))
-    corr = cov / np.outer(sigma, sigma)
+    sigma, corr = np.sqrt(np.diag(cov)), unit_diagonal(cov)
     if linalg.lapack.dpotrf(corr - 1e-12 * n_bins * np.eye(n_bins))[1]:  # quicker than eigenvalues
         raise ValueError(
             "target is not positive definite: its correlation matrix has the eigenvalue "

@@ -154,11 +154,16 @@ def as_covariance(values: ArrayLike) -> Array:
     return (cov + cov.T) / 2
 
 
+def unit_diagonal(cov: Array) -> Array:
+    """The correlation matrix of a covariance, which is not checked."""
+    sigma = np.sqrt(np.diag(cov))
+    return cov / np.outer(sigma, sigma)
+
+
 def asymmetry(cov: Array) -> str:
     """A remark if the two triangles differ slightly; an error if by more. Bad bins are skipped."""
     with np.errstate(all="ignore"):
-        sigma = np.sqrt(np.diag(cov))
-        corr = cov / np.outer(sigma, sigma)
+        corr = unit_diagonal(cov)
         skew = np.nan_to_num(np.abs(corr - corr.T), posinf=0)
     if skew.max() <= _ROUNDING:
         return ""

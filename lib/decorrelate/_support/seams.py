@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .checks import Array
+from .checks import Array, unit_diagonal
 from .messages import listed
 
 
@@ -12,8 +12,7 @@ def stacking(cov: Array, n_samples: int | None, selected: np.ndarray | None = No
     cov = cov[np.ix_(bins, bins)]
     if not (np.isfinite(cov).all() and (np.diag(cov) > 0).all()):
         return ""  # whatever uses it will refuse it
-    n_bins, sigma = len(cov), np.sqrt(np.diag(cov))
-    corr = cov / np.outer(sigma, sigma)
+    n_bins, sigma, corr = len(cov), np.sqrt(np.diag(cov)), unit_diagonal(cov)
     noise = 1 / np.sqrt(n_samples or np.inf)
     # At a seam σ jumps and does not jump straight back, or the neighbours' correlation dips.
     rises = np.diff(np.log(sigma))

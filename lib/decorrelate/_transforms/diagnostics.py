@@ -6,19 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._support.checks import Array, as_covariance, as_vector, check_definite
+from .._support.checks import Array, as_covariance, as_vector, check_definite, unit_diagonal
 from .stencil import as_shape
 
 
 def correlation(cov: ArrayLike) -> Array:
     """The covariance scaled to unit diagonal, which the paper calls reduced."""
     return unit_diagonal(as_covariance(cov))
-
-
-def unit_diagonal(cov: Array) -> Array:
-    """`correlation`, of a matrix that needs no checking."""
-    sigma = np.sqrt(np.diag(cov))
-    return cov / np.outer(sigma, sigma)
 
 
 def mean_residual(cov: ArrayLike, shape: Sequence[int] | None = None) -> float:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._support.checks import Array, check_definite, real_array, selected_samples
+from .._support.checks import Array, check_definite, real_array, selected_samples, unit_diagonal
 from .auto import auto_kernel
 from .bins import select_bins
-from .diagnostics import residual, unit_diagonal
+from .diagnostics import residual
 from .joint import whitened
 from .kernels import VARIANTS, Kernel, compact, exact, reduced, stacked
 from .layout import Selection

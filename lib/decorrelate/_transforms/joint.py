@@ -6,8 +6,7 @@ the matrices that whiten R, the symmetric root changes each bin least, so blocks
 
 import numpy as np
 
-from .._support.checks import Array
-from .diagnostics import unit_diagonal
+from .._support.checks import Array, unit_diagonal
 
 
 def whitened(

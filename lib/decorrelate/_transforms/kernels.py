@@ -97,11 +97,8 @@ def stacked(kernels: list[Kernel]) -> Kernel:
     return Kernel(linalg.block_diag(*(kernel.matrix for kernel in kernels)), parameters)
 
 
-def compact(
-    cov: Array, shape: Shape, variant: Variant, *, backward: bool = False, root: Array | None = None
-) -> Kernel:
-    """Average the `reduced` whitener, ``root`` if it is at hand, along each offset of a stencil."""
-    root = reduced(cov, variant.factor, backward=backward) if root is None else root
+def compact(cov: Array, shape: Shape, variant: Variant, *, backward: bool, root: Array) -> Kernel:
+    """Average ``root``, the `reduced` whitener of ``cov``, along each offset of a stencil."""
     two_sided = variant.factor == "fs"
     mirrored = two_sided and len(shape) == 1
     matrix = np.eye(len(cov))

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from .._support.checks import Array, spans
+from .._support.checks import Array, spans, unit_diagonal
 from .._support.messages import listed
 from .._support.progress import progress
-from .diagnostics import chi2, noise_floor, residual, unit_diagonal
+from .diagnostics import chi2, noise_floor, residual
 from .fit import Problem
 from .joint import shrunk
 from .kernels import VARIANTS

@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._support.checks import Array, check_definite, real_array
+from .._support.checks import Array, check_definite, real_array, unit_diagonal
 from .bins import Bins, select_bins
-from .diagnostics import unit_diagonal
 from .layout import Selection
 from .products import LARGE, times
 from .regression import polynomials

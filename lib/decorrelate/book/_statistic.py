@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._clustering.statistics import sample_covariance
 from .._support.checks import Array
@@ -24,6 +25,12 @@ class Estimate(NamedTuple):
 
     def __format__(self, spec: str) -> str:
         return f"{self.value:{spec}} ± {self.error:{spec}}"
+
+
+def mean_of(values: ArrayLike) -> Estimate:
+    """The mean of independent values, with its standard error."""
+    found = np.asarray(values)
+    return Estimate(float(found.mean()), float(found.std(ddof=1) / np.sqrt(len(found))))
 
 
 def jackknifed(value: float, left_out: Sequence[float]) -> Estimate:

@@ -103,8 +103,7 @@ class Study:
 
         ``density`` is as in `decorrelate.mocks.run`.
         """
-        if name not in STATISTICS:
-            raise ValueError(f"the statistic must be {' or '.join(STATISTICS)}, not {name!r}")
+        _check_name(name)
         return self._statistic(name, _pipeline.jobs("counts", suite or self.suite), density)
 
     def checks(self) -> Arrays:
@@ -195,7 +194,8 @@ class Study:
         the paper's untransformed ratios of diagonal to true χ², and in one box its true χ² of w.
         This is the one whose transformed ratios are nearest to the median of them all.
         """
-        return _matching.family(self).delta(self.statistic(name).name)
+        _check_name(name)
+        return _matching.family(self).delta(name)
 
     def _jobs(self, hod: HOD, boxes: range) -> list[Job]:
         return [Job("counts", replace(self.suite, hod=hod), box) for box in boxes]
@@ -220,3 +220,8 @@ class Study:
         if name == "projected":
             return Statistic(name, w, box, w.shape[1:])
         return Statistic(name, xi, box, self.suite.bins.xi_shape)
+
+
+def _check_name(name: str) -> None:
+    if name not in STATISTICS:
+        raise ValueError(f"the statistic must be {' or '.join(STATISTICS)}, not {name!r}")
