@@ -20,6 +20,7 @@ SIGMA = np.concatenate([0.06 / S**0.9, 0.15 / S**0.9])
 CORR = np.kron([[1, 0.1], [0.1, 1]], markov(8, 0.7))
 COV = CORR * np.outer(SIGMA, SIGMA)
 TURNS = np.arange(16).reshape(2, 8).T.ravel()  # xi0, xi2, xi0, xi2, ...
+STACKED = "the bins seem to hold stacked statistics"  # as these do, if no data file says so
 MOCKS = draw(COV, 40) + XI
 XI0, XI2, ERR0, ERR2 = XI[:8], XI[8:], SIGMA[:8], SIGMA[8:]
 
@@ -44,7 +45,7 @@ def parse(line):
 def read(line):
     """The dataset, which must come without a warning."""
     with warnings.catch_warnings(action="error"):
-        warnings.filterwarnings("ignore", ".*stacked")  # as they are, if no data file says so
+        warnings.filterwarnings("ignore", STACKED)
         return dc.read(**keywords(parse(line)))
 
 
@@ -55,7 +56,8 @@ def fit(capsys, line):
 def advised(capsys, line, option):
     """The command with an option copied from its complaint, after which it has none."""
     line += " " + re.search(option, fit(capsys, line)[2])[0]
-    assert fit(capsys, line)[0] == 0
+    status, _, err = fit(capsys, line)
+    assert (status, re.sub(f"decorrelate: warning: {STACKED}.*\n", "", err)) == (0, "")
     return read(line)
 
 
@@ -267,17 +269,18 @@ def test_bad_bins_of_realisations_can_be_left_out(capsys, bins, bad):
     assert (found.selected == good).all()
     assert_allclose(found.cov[np.ix_(good, good)], np.cov(MOCKS[:, good].T))
     if bins == [0, 1]:
-        assert fit(capsys, "mocks --samples independent --select 2: --blocks 1")[::2] == (0, "")
+        assert fit(capsys, "mocks --samples independent --select 2: --blocks 1 --out out")[::2] == (
+            0,
+            "",
+        )
 
 
 def test_an_empty_bin_in_the_middle(capsys):
     good = np.arange(16) != 3
     np.savetxt("cov", COV * np.outer(good, good))
     assert (advised(capsys, "cov", r"--drop \S+").selected == good).all()
-    assert fit(capsys, "cov --select 0:3,4:")[0] == 0
-    assert_allclose(
-        read("cov --select 0:3,4:").fit().transform.matrix, dc.fit(COV[np.ix_(good, good)]).matrix
-    )
+    assert fit(capsys, "cov --select 0:3,4: --out out")[0] == 0
+    assert_allclose(dc.load("out/transform.npz").matrix, dc.fit(COV[np.ix_(good, good)]).matrix)
 
 
 @pytest.mark.parametrize(

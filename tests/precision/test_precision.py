@@ -58,7 +58,7 @@ def test_fresh_realisations_have_a_mean_chi2_of_one_per_bin(case, count):
 @pytest.mark.parametrize("case", CASES)
 def test_it_converges_to_the_truth_whether_or_not_that_is_compact(case):
     truth, shape = CASES[case]
-    for count in (500, 20_000):
+    for count in (500, 5_000, 50_000):
         of_the_plain_inverse = len(truth) * (len(truth) + 1) / (4 * count)
         found = divergence(dc.estimate_precision(draw(truth, count), shape), truth)
         assert found < 1.5 * of_the_plain_inverse
