@@ -247,7 +247,7 @@ page.quote(n_bins=len(d))
 # y_1 = x_1, \qquad y_2 = \frac{x_2 - \rho\,x_1}{\sqrt{1-\rho^2}} .
 # $$ (eq-shear)
 #
-# The denominator restores a variance of one.
+# The denominator restores a variance of one. In geometry, a map like this is called a *shear*.
 
 # %%
 x1, x2 = ((w.samples - w.mean) / sigma)[:, [20, 21]].T
