@@ -15,6 +15,7 @@ parts:
       - file: notebooks/limits
       - file: notebooks/differences
       - file: notebooks/scorecard
+      - file: book/paper-map
   - caption: Beyond the paper
     chapters:
       - file: notebooks/kernels
