@@ -18,19 +18,22 @@ jobs:
       matrix:
         python: ["3.11", "3.12", "3.13"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
       - run: bash .ci/run
       - if: matrix.python == '3.11'
-        uses: actions/upload-pages-artifact@v3
+        uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
-  # To publish, let GitHub Actions deploy the repository's Pages, and set the variable PUBLISH_BOOK.
+  # See book/publishing.md. A variable is text, and any text counts as true, even "false".
   publish:
-    if: vars.PUBLISH_BOOK && github.ref == 'refs/heads/main' && github.event_name != 'pull_request'
+    if: >-
+      vars.PUBLISH_BOOK == 'true'
+      && github.ref == 'refs/heads/main'
+      && github.event_name != 'pull_request'
     needs: check
     runs-on: ubuntu-latest
     permissions:
@@ -41,4 +44,4 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
