@@ -13,8 +13,9 @@ export DECORRELATE_HALOES = $(if $(filter-out /% ~%,$(firstword $(HALOES))),$(CU
 DEFAULT := DECORRELATE_SCALE= DECORRELATE_HALOES=
 # Several processes share the cores, so each gets one thread, and none may spin while it waits.
 SHARED := OMP_NUM_THREADS=1 OMP_WAIT_POLICY=passive
+PARALLEL := -n auto --maxprocesses 4 --dist loadscope --no-loadscope-reorder
 
-.PHONY: book test setup lint references seeds calibrate bench clean
+.PHONY: book test nbval setup lint references seeds calibrate bench clean
 
 book: setup
 	$(BIN)/decorrelate reproduce --book $(RUN)
@@ -23,8 +24,11 @@ book: setup
 
 test: setup
 	$(DEFAULT) $(BIN)/decorrelate reproduce --book $(RUN) > /dev/null
-	$(DEFAULT) $(SHARED) $(BIN)/pytest --nbval --nbval-current-env \
-		-n auto --maxprocesses 4 --dist loadscope --no-loadscope-reorder
+	$(DEFAULT) $(SHARED) $(BIN)/pytest --nbval $(PARALLEL)
+
+nbval: setup
+	$(DEFAULT) $(BIN)/decorrelate reproduce --book $(RUN) > /dev/null
+	$(SHARED) $(BIN)/pytest --nbval notebooks $(PARALLEL)
 
 setup:
 	@PYTHON='$(PYTHON)' bash .ci/setup
@@ -36,7 +40,7 @@ lint: setup
 
 references: setup
 	$(DEFAULT) $(BIN)/decorrelate reproduce --book $(RUN) > /dev/null
-	$(DEFAULT) $(SHARED) $(BIN)/python tests/references.py
+	$(DEFAULT) $(SHARED) $(BIN)/python tests/references.py $(CHAPTERS)
 
 seeds: setup
 	$(DEFAULT) $(BIN)/python tests/benchmarks/seeds.py

@@ -1,20 +1,38 @@
-"""The reference notebooks that nbval checks. Running this file renews them."""
+"""The chapters' code cells, and the stored outputs that nbval compares them with.
 
+Running this file renews the stored outputs of the chapters named, or of all.
+"""
+
+import argparse
+import os
 import re
-import sys
+import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import jupytext
-import nbformat
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
 CHAPTERS = sorted((ROOT / "notebooks").glob("*.py"))
 FOLDER = ROOT / "tests" / "reference"
 
-_TOKEN = re.compile(r"([-+−]?\d+(?:\.\d*)?%?)")
+# The stored outputs are those of the default mocks, drawn with Jupyter's own backend.
+SPOILING_VARIABLES = ("DECORRELATE_SCALE", "DECORRELATE_HALOES", "MPLBACKEND")
+
+_CELL_MARK = "cell: "
+_INDENT = "    "
+_LABEL_LENGTH = 72
+_NUMBER = re.compile(r"([-+−]?\d+(?:\.\d*)?%?)")
+
+
+class Stored(NamedTuple):
+    """What one code cell printed, under a label by which to recognise the cell."""
+
+    label: str
+    text: str
 
 
 def code_cells(notebook):
@@ -23,11 +41,22 @@ def code_cells(notebook):
 
 def run_cells(chapter, containing=(), **names):
     """What a chapter's visible cells define, or else those that contain given words."""
-    for cell in code_cells(jupytext.read(ROOT / f"notebooks/{chapter}.py")):
-        visible = set(cell.metadata.get("tags", ())) <= {"remove-stderr"}
-        if any(words in cell.source for words in containing) if containing else visible:
+    notebook = jupytext.read(ROOT / f"notebooks/{chapter}.py")
+    for cell in code_cells(notebook):
+        if containing:
+            wanted = any(words in cell.source for words in containing)
+        else:
+            wanted = set(cell.metadata.get("tags", ())) <= {"remove-stderr"}
+        if wanted:
             exec(cell.source, names)
     return SimpleNamespace(**names)
+
+
+def label(cell):
+    """How a cell's code begins, without its lines of comment."""
+    lines = [line.strip() for line in cell.source.splitlines()]
+    code = [line for line in lines if line and not line.startswith("#")]
+    return " ".join(code)[:_LABEL_LENGTH].rstrip()
 
 
 def printed(outputs):
@@ -40,37 +69,85 @@ def printed(outputs):
     return "".join(streams + [f"{text}\n" for text in displays if text])
 
 
-def as_outputs(text):
-    return [nbformat.v4.new_output("stream", name="stdout", text=text)] if text else []
-
-
 def agree(found, expected):
     """Equal, except in spacing, and by one unit in the last digit of a decimal or percentage."""
-    ours, theirs = _TOKEN.split(found), _TOKEN.split(expected)
-    if len(ours) != len(theirs):
+    # Splitting gives words at the even places, and numbers at the odd ones.
+    found_parts = _NUMBER.split(found)
+    expected_parts = _NUMBER.split(expected)
+    if len(found_parts) != len(expected_parts):
         return False
-    words = all(a.split() == b.split() for a, b in zip(ours[::2], theirs[::2], strict=True))
-    return words and all(map(_close, ours[1::2], theirs[1::2]))
+    same_words = map(_same_words, found_parts[::2], expected_parts[::2])
+    same_numbers = map(_same_number, found_parts[1::2], expected_parts[1::2])
+    return all(same_words) and all(same_numbers)
 
 
-def _close(found, expected):
-    a, b = (text.replace("−", "-").rstrip("%") for text in (found, expected))
-    rounded = "." in expected or "%" in expected
-    return abs(float(a) - float(b)) <= rounded * 1.001 / 10 ** len(b.partition(".")[2])
+def _same_words(found, expected):
+    return found.split() == expected.split()
+
+
+def _same_number(found, expected):
+    difference = abs(_value(found) - _value(expected))
+    if "." not in expected and "%" not in expected:
+        return difference == 0
+    decimals = len(expected.rstrip("%").partition(".")[2])
+    last_digit = 10.0**-decimals
+    return difference <= 1.001 * last_digit
+
+
+def _value(number):
+    return float(number.replace("−", "-").rstrip("%"))
+
+
+def stored_path(chapter):
+    return FOLDER / f"{chapter.stem}.txt"
+
+
+def read_stored(chapter):
+    """The stored output of each code cell of a chapter, in order."""
+    text = stored_path(chapter).read_text(encoding="utf-8")
+    sections = re.split(f"^{_CELL_MARK}", text, flags=re.MULTILINE)
+    stored = []
+    for section in sections[1:]:
+        heading, _, body = section.partition("\n")
+        lines = [line.removeprefix(_INDENT) for line in body.rstrip().splitlines()]
+        stored.append(Stored(heading, "\n".join(lines)))
+    return stored
+
+
+def write_stored(chapter, cells):
+    """Store what the executed code cells of a chapter printed."""
+    sections = [f"What each code cell of notebooks/{chapter.name} prints. See `make references`."]
+    for cell in cells:
+        lines = [line.rstrip() for line in printed(cell.outputs).splitlines()]
+        body = textwrap.indent("\n".join(lines), _INDENT)
+        sections.append(f"{_CELL_MARK}{label(cell)}\n{body}".rstrip("\n"))
+    stored_path(chapter).write_text("\n\n".join(sections) + "\n", encoding="utf-8")
 
 
 def renew(chapter):
     notebook = jupytext.read(chapter)
-    notebook.cells = code_cells(notebook)
-    NotebookClient(notebook, timeout=3600, record_timing=False).execute()
-    for index, cell in enumerate(notebook.cells):
-        cell.outputs, cell.id = as_outputs(printed(cell.outputs)), f"cell-{index}"
-    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
-    nbformat.write(notebook, FOLDER / f"{chapter.stem}.ipynb")
+    in_its_folder = {"metadata": {"path": chapter.parent}}
+    NotebookClient(notebook, timeout=3600, resources=in_its_folder).execute()
+    write_stored(chapter, code_cells(notebook))
+    print(chapter.stem, flush=True)
+
+
+def main():
+    by_name = {chapter.stem: chapter for chapter in CHAPTERS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="CHAPTER", help="such as theory")
+    names = parser.parse_args().names
+    if not names:
+        names = list(by_name)
+    for name in names:
+        if name not in by_name:
+            parser.error(f"there is no chapter {name!r}; choose from {', '.join(by_name)}")
+
+    for variable in SPOILING_VARIABLES:
+        os.environ.pop(variable, None)
+    with ThreadPoolExecutor(2) as pool:  # each runs in a kernel of its own
+        list(pool.map(renew, [by_name[name] for name in names]))
 
 
 if __name__ == "__main__":
-    chosen = [chapter for chapter in CHAPTERS if chapter.stem in sys.argv[1:] or not sys.argv[1:]]
-    with ThreadPoolExecutor(2) as pool:  # each runs in a kernel of its own
-        for chapter, _ in zip(chosen, pool.map(renew, chosen), strict=True):
-            print(chapter.stem, flush=True)
+    main()

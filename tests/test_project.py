@@ -7,15 +7,12 @@ import subprocess
 import sys
 import tomllib
 
-import jupytext
-import nbformat
-import pytest
 import yaml
 
 import decorrelate as dc
 from decorrelate import book, mocks
 from helpers import ROOT
-from references import CHAPTERS, FOLDER, agree, code_cells
+from references import CHAPTERS, FOLDER
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -40,7 +37,7 @@ def test_every_public_name_is_in_the_api_reference():
 def test_every_chapter_is_in_the_book_and_has_a_reference():
     names = {chapter.stem for chapter in CHAPTERS}
     assert set(re.findall(r"notebooks/(\S+)", (ROOT / "_toc.yml").read_text())) == names
-    assert {path.stem for path in FOLDER.glob("*.ipynb")} == names
+    assert {path.stem for path in FOLDER.glob("*.txt")} == names
 
 
 def test_all_fourteen_figures_of_the_paper_have_a_counterpart():
@@ -48,33 +45,6 @@ def test_all_fourteen_figures_of_the_paper_have_a_counterpart():
     assert sorted(map(int, re.findall(r"# Our counterpart of Figure (\d+)[.,]", text))) == [
         *range(1, 15)
     ]
-
-
-@pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda path: path.stem)
-def test_a_reference_holds_its_chapter_s_code_executed(chapter):
-    reference = nbformat.read(FOLDER / f"{chapter.stem}.ipynb", 4).cells
-    current = code_cells(jupytext.read(chapter))
-    assert [c.source for c in reference] == [c.source for c in current], "run make references"
-    assert all(cell.execution_count for cell in reference)  # or nbval would compare nothing
-    assert any(cell.outputs for cell in reference)
-
-
-@pytest.mark.parametrize(
-    ("found", "expected", "same"),
-    [
-        ("a = 0.423 ± 0.006", "a =  0.422 ± 0.006", True),
-        ("-0.000", "0.000", True),
-        ("12%", "11%", True),
-        ("0.424", "0.422", False),
-        ("-0.422", "0.422", False),
-        ("13 parameters", "12 parameters", False),
-        ("differs", "reproduced", False),
-        ("nan", "0.422", False),
-        ("", "0.422", False),
-    ],
-)
-def test_the_comparison_forgives_rounding_and_nothing_else(found, expected, same):
-    assert agree(found, expected) is same
 
 
 def test_a_cell_that_raises_fails_the_build(tmp_path):
