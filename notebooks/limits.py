@@ -371,16 +371,32 @@ page.quote(".2f", miss_gaussian=both - actual, miss_clustered=with_pairs - actua
 # would happen. We measure $w$ again in three boxes, with a half and with a quarter of the galaxies.
 
 # %%
-recipe = {"rp": edges, "pi": bins.par_edges, "sphere": True, "units": "Mpc"}
-recipe["divisions"] = bins.divisions
+side, divisions = suite.boxsize, bins.divisions
+par_edges = bins.par_edges
+cell_volume = np.outer(area, 2 * np.diff(par_edges))
+
+# How much of each cell in d∥ lies within a total separation of 30 Mpc.
+d_max = np.sqrt(bins.par_max**2 - radius**2)
+lengths = np.diff(np.minimum(par_edges, d_max[:, None]))
+
+
+def measure_w(position: np.ndarray) -> np.ndarray:
+    """w, with a row for each sub-volume of one box."""
+    pairs = dc.count_pairs(position, side, edges, par_edges, divisions)
+    members, _ = np.histogramdd(position % side, divisions, [(0, side)] * 3)
+    own_density = members.reshape(-1, 1, 1) / sub_volume
+    by_chance = own_density**2 * sub_volume * cell_volume
+    xi = pairs / by_chance - 1
+    return 2 * np.sum(xi * lengths, axis=-1)
+
+
 rng = np.random.default_rng(0)
 samples = {1: [w.samples[w.box < len(catalogues)]], 1 / 2: [], 1 / 4: []}
 for galaxies in catalogues:
     position = galaxies.redshift_space(suite.cosmology.kms_per_mpc)
     draw = rng.random(len(position))
     for kept in (1 / 2, 1 / 4):
-        measured = dc.measure(position[draw < kept], suite.boxsize, **recipe)
-        samples[kept].append(measured.w)
+        samples[kept].append(measure_w(position[draw < kept]))
 
 # %% tags=["hide-input", "remove-output"]
 # Three boxes are too few to leave out in turn, so we leave out slabs of them.
