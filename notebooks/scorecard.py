@@ -8,7 +8,7 @@
 
 # %% tags=["remove-cell"]
 from decorrelate.book import _figures as figures, _page as page
-from decorrelate.book._matching import family
+from decorrelate.book._study import family
 from decorrelate.book._tables import their_ratio
 
 page.start()

@@ -26,7 +26,7 @@ def test_the_conda_environment_lists_what_pyproject_does():
 
 
 def test_the_citation_has_the_package_version():
-    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == dc.__version__
 
 
 def test_every_public_name_is_in_the_api_reference():
@@ -64,5 +64,5 @@ def test_importing_the_library_loads_nothing_heavy():
     heavy = {"numba", "colossus", "Corrfunc", "matplotlib", "astropy", "h5py", "sklearn"}
     code = "import sys, decorrelate, decorrelate._cli; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "decorrelate._transforms.fit" in loaded
+    assert "decorrelate._transforms.method" in loaded
     assert not heavy & loaded

@@ -17,8 +17,8 @@ from scipy import stats
 from sklearn import covariance
 
 import decorrelate as dc
-from decorrelate._precision import judge
-from decorrelate.book import Statistic, _rivals as rivals
+from decorrelate._toolkit.precision import held_out, rivals as rivals
+from decorrelate.book import Statistic
 from decorrelate.book._statistic import mean_of
 
 OUTPUT = Path(__file__).parents[2] / "book/_measured/precision.txt"
@@ -120,7 +120,7 @@ def rival_scores(vector, size=50, target=None):
     apart = np.abs(place - place.T) + (block != block.T)
     bands = [np.triu(apart < reach + 0.01, 1) for reach in (0, 1, 2, 3, 4, 6, 9)]
     menu = {
-        "Hartlap inverse": [judge.hartlap],
+        "Hartlap inverse": [held_out.hartlap],
         "tapering": rivals.tapering(place) + rivals.tapering(np.hstack([place, block])),
         "shrinkage": rivals.shrinkage(),
         "graphical lasso": standardised(lasso, (0.5, 0.8, 1.3, 2, 2.8)),
@@ -198,7 +198,7 @@ def thresholds(vector):
     """In per cent, how often a 5% test rejects the truth: the textbook's, and the report's."""
     rejected = []
     for train, test in vector.trials(50, 2 * TRIALS):
-        precision, report = judge.assess(train, blocks=vector.blocks, x=vector.x)
+        precision, report = held_out.assess(train, blocks=vector.blocks, x=vector.x)
         deviations = test.samples - test.mean
         chi2 = np.sum(deviations @ precision * deviations, axis=1)
         limits = stats.chi2.isf(0.05, len(vector.x)), report.threshold

@@ -16,7 +16,7 @@ from scipy import stats
 
 import decorrelate as dc
 from decorrelate import plots
-from decorrelate._transforms.kernels import VARIANTS
+from decorrelate._transforms.method import VARIANTS
 from decorrelate.plots._style import BLUE, ORANGE, STYLE
 
 BOOK = Path(__file__).parents[2] / "book"

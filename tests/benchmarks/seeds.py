@@ -7,7 +7,7 @@ import numpy as np
 
 from decorrelate._support.parallel import processors
 from decorrelate.book import Statistic, Study, paper
-from decorrelate.book._matching import family
+from decorrelate.book._study import family
 from decorrelate.book._tables import their_ratio
 from decorrelate.mocks import Suite
 

@@ -10,6 +10,7 @@ import pytest
 from references import CHAPTERS, code_cells
 
 PLUMBING = {"decorrelate.book._page", "decorrelate.book._figures"}
+SHAREABLE = ("decorrelate.book.", "decorrelate._toolkit")
 PRIVATE = re.compile(r"_(?!_|replace$|asdict$|fields$)\w+")  # a named tuple's methods are public
 UNSEEN = {"remove-cell", "remove-input", "hide-input", "hide-cell"}
 
@@ -34,7 +35,7 @@ def private_modules(chapter):
 def faults(notebook, elsewhere):
     """How a chapter breaks the rules, given the private modules that other chapters import."""
     found, private = [], set()
-    shared = {module for module in elsewhere if module.startswith("decorrelate.book.")}
+    shared = {module for module in elsewhere if module.startswith(SHAREABLE)}
     for index, cell in enumerate(code_cells(notebook)):
         tree, tags = ast.parse(cell.source), set(cell.metadata.get("tags", ()))
         unseen = tags & UNSEEN and "solution" not in tags
@@ -68,7 +69,7 @@ def test_a_chapter_keeps_its_plumbing_out_of_sight(chapter):
         ("from decorrelate.book import _page as page", "page.start()", "shows the reader page"),
         ("x = 1", "from decorrelate.book import _page", "outside a removed first cell"),
         ("from decorrelate.book._own import f", "x = 1", "not shared"),
-        ("import decorrelate._io.data", "x = 1", "not shared"),
+        ("import decorrelate._support.files", "x = 1", "not shared"),
         ("x = 1", "study._folder", "reaches for _folder"),
         ("open('../book/x.txt')", "x = 1", "from the checkout"),
     ],
@@ -77,5 +78,5 @@ def test_each_kind_of_fault_is_noticed(first, second, fault):
     notebook = jupytext.reads(
         f'# %% tags=["remove-cell"]\n{first}\n\n# %%\n{second}\n', "py:percent"
     )
-    found = " ".join(faults(notebook, {"decorrelate.book._both", "decorrelate._io"}))
+    found = " ".join(faults(notebook, {"decorrelate.book._both", "decorrelate._support"}))
     assert fault in found and bool(fault) == bool(found)

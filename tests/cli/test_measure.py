@@ -10,7 +10,7 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 
 import decorrelate as dc
-from decorrelate._catalogues import box
+from decorrelate._toolkit.catalogues import box
 from helpers import command
 
 RNG = np.random.default_rng(0)

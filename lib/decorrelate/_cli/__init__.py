@@ -1,12 +1,9 @@
-"""The ``decorrelate`` command. Each subcommand parses, calls and prints.
+"""The ``decorrelate`` command. Each subcommand parses, calls and prints."""
 
-May import: book, _catalogues, _dataset, _io, _transforms, _clustering, _support.
-"""
-
-import importlib.metadata
 import warnings
 from collections.abc import Sequence
 
+from .. import __version__
 from .._support.optional import MissingExtra
 from . import fit, measure, precision, reproduce
 from .arguments import Parser
@@ -18,9 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = Parser(
         prog="decorrelate", description="Decorrelate the errors of a galaxy correlation function."
     )
-    parser.add_argument(
-        "--version", action="version", version=importlib.metadata.version("decorrelate")
-    )
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     modules = {"fit": fit, "precision": precision, "measure": measure, "reproduce": reproduce}
     for name, module in modules.items():

@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._io.options import paths_in
 from .._support.files import check_writable
 from .._support.messages import printable
+from .._toolkit.files.options import paths_in
 from .console import say
 
 

@@ -4,10 +4,11 @@ import argparse
 import json
 from pathlib import Path
 
-from .._dataset.read import read
-from .._dataset.results import OUTPUTS
 from .._support.messages import literal
-from .._transforms.fit import DIRECTIONS, METHODS
+from .._toolkit.dataset.fit_result import OUTPUTS
+from .._toolkit.dataset.read import read
+from .._toolkit.kernels.fit import METHODS
+from .._transforms.method import DIRECTIONS
 from . import inputs
 from .arguments import adder, keywords, protect
 from .console import with_flags

@@ -4,8 +4,8 @@ import argparse
 from functools import partial
 
 from .._clustering.statistics import KINDS
-from .._io.covariance import LAYOUTS
-from .._io.options import names
+from .._toolkit.files.covariance import LAYOUTS
+from .._toolkit.files.options import names
 from .arguments import adder, count
 
 

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from .._catalogues.measure import measure
-from .._catalogues.units import LENGTHS
 from .._clustering.statistics import DENSITIES
 from .._support.messages import printable
+from .._toolkit.catalogues.measure import measure
+from .._toolkit.catalogues.units import LENGTHS
 from .arguments import add_workers, adder, count, keywords, protect
 from .console import with_flags
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from .._dataset.read import read
 from .._support.messages import printable
+from .._toolkit.dataset.read import read
 from . import inputs
 from .arguments import adder, keywords, protect
 from .console import with_flags

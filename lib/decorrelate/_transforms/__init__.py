@@ -1,4 +1,1 @@
-"""The method: from a covariance to a compact transform, and how well it works. Start at ``fit``.
-
-May import: _support.
-"""
+"""The paper's method, and its measures of success. Start at ``method.py``."""

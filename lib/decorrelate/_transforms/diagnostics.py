@@ -1,35 +1,74 @@
 """How far a covariance is from diagonal, and what that does to χ²."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._support.checks import Array, as_covariance, as_vector, check_definite, unit_diagonal
+from .._support.checks import Array, as_vector
+from .._support.matrices import as_covariance, check_definite, unit_diagonal
 from .stencil import as_shape
 
 
 def correlation(cov: ArrayLike) -> Array:
-    """The covariance scaled to unit diagonal, which the paper calls reduced."""
+    """Scale a covariance to unit diagonal. The paper calls this reduced (its Equation 12).
+
+    Parameters
+    ----------
+    cov : array of shape (n_bins, n_bins)
+        The covariance.
+
+    Returns
+    -------
+    array of shape (n_bins, n_bins)
+        The correlation coefficient of each pair of bins.
+
+    Examples
+    --------
+    >>> import decorrelate as dc
+    >>> dc.correlation([[4, 3], [3, 9]])
+    array([[1. , 0.5],
+           [0.5, 1. ]])
+    """
     return unit_diagonal(as_covariance(cov))
 
 
 def mean_residual(cov: ArrayLike, shape: Sequence[int] | None = None) -> float:
-    """The mean absolute off-diagonal correlation.
+    """Average the size of the correlations between different bins.
 
-    In 1-D the first and last bins are left out, as in the paper, unless there are fewer than
-    four. On a grid every bin counts. Independent bins estimated from n Gaussian realisations
-    give about √(2/πn), not zero.
+    Parameters
+    ----------
+    cov : array of shape (n_bins, n_bins)
+        The covariance.
+    shape : (int, int), optional
+        The grid of bins, if they form one. On a grid every bin counts. On a line the first and
+        last are left out, as in the paper, unless there are fewer than four.
+
+    Returns
+    -------
+    float
+        The mean absolute correlation off the diagonal. Independent bins that are estimated from
+        n Gaussian realisations give about √(2/πn), not zero.
+
+    Examples
+    --------
+    >>> import decorrelate as dc
+    >>> dc.mean_residual([[4, 3], [3, 9]])
+    0.5
     """
     return residual(correlation(cov), shape)
 
 
 def residual(corr: Array, shape: Sequence[int] | None) -> float:
     """`mean_residual`, of a correlation matrix that needs no checking."""
-    if len(as_shape(shape, len(corr))) == 1 and len(corr) >= 4:
+    is_line = len(as_shape(shape, len(corr))) == 1
+    if is_line and len(corr) >= 4:
         corr = corr[1:-1, 1:-1]
-    return float(np.abs(corr[~np.eye(len(corr), dtype=bool)]).mean())
+    off_diagonal = ~np.eye(len(corr), dtype=bool)
+    return float(np.abs(corr[off_diagonal]).mean())
 
 
 def noise_floor(n_samples: int) -> float:
@@ -38,19 +77,56 @@ def noise_floor(n_samples: int) -> float:
 
 
 def chi2(delta: ArrayLike, cov: ArrayLike, *, diagonal: bool = False) -> float:
-    """The χ² of a difference: δᵀC⁻¹δ or, with ``diagonal``, what error bars suggest, Σ(δ/σ)²."""
-    corr = correlation(cov)
-    pull = as_vector(delta, len(corr), "delta") / np.sqrt(np.diag(np.asarray(cov, dtype=float)))
+    """Find the χ² of a difference, in truth or as error bars suggest it.
+
+    Parameters
+    ----------
+    delta : array of n_bins values
+        The difference, such as the data less a model.
+    cov : array of shape (n_bins, n_bins)
+        The covariance.
+    diagonal : bool
+        Whether to ignore the correlations, as a reader of error bars must.
+
+    Returns
+    -------
+    float
+        δᵀC⁻¹δ (the paper's Equation 13) or, with ``diagonal``, Σ(δ/σ)² (its Equation 14).
+
+    Examples
+    --------
+    Two bins that move together count for less than their error bars suggest:
+
+    >>> import decorrelate as dc
+    >>> cov = [[1, 0.6], [0.6, 1]]
+    >>> print(f"{dc.chi2([1, 1], cov):.2f}, {dc.chi2([1, 1], cov, diagonal=True):.2f}")
+    1.25, 2.00
+    """
+    cov = as_covariance(cov)
+    sigma = np.sqrt(np.diag(cov))
+    pulls = as_vector(delta, len(cov), "delta") / sigma
     if diagonal:
-        return float(pull @ pull)
+        return float(pulls @ pulls)
+
+    corr = unit_diagonal(cov)
     check_definite(corr)
-    return float(pull @ linalg.cho_solve(linalg.cho_factor(corr), pull))
+    factor = linalg.cho_factor(corr)
+    return float(pulls @ linalg.cho_solve(factor, pulls))
 
 
 def chi2_bounds(cov: ArrayLike) -> tuple[float, float]:
-    """The least and greatest ratio of diagonal to true χ², over every possible difference.
+    """Find how far error bars can misjudge χ², over every possible difference.
 
-    They are the extreme eigenvalues of the correlation matrix.
+    Parameters
+    ----------
+    cov : array of shape (n_bins, n_bins)
+        The covariance.
+
+    Returns
+    -------
+    least, greatest : float
+        The bounds on the ratio of the diagonal χ² to the true one. They are the extreme
+        eigenvalues of the correlation matrix.
     """
-    values = np.linalg.eigvalsh(correlation(cov))
-    return float(values[0]), float(values[-1])
+    eigenvalues = np.linalg.eigvalsh(correlation(cov))
+    return float(eigenvalues[0]), float(eigenvalues[-1])

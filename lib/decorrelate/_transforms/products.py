@@ -1,20 +1,28 @@
-"""Short cuts for large matrices: products that skip a kernel's zeros, and single precision."""
+"""Products with a kernel, which skip its repeated entries if it is large."""
 
 import numpy as np
 from scipy import sparse
 
 from .._support.checks import Array
 
-LARGE = 400  # bins
+LARGE = 400  # bins, from which short cuts pay
+_MOSTLY_UNIFORM = 1 / 16  # the greatest share of entries that may differ from the pedestal
 
 
 def times(kernel: Array, matrix: Array) -> Array:
-    """``kernel @ matrix``. A kernel that is sparse but for a pedestal has that in its corner."""
-    pedestal = kernel[-1, 0]
-    if len(kernel) < LARGE or len(others := np.flatnonzero(kernel != pedestal)) > kernel.size / 16:
+    """``kernel @ matrix``."""
+    if len(kernel) < LARGE:
         return kernel @ matrix
-    where = np.divmod(others, kernel.shape[1])
-    product = sparse.csr_array((kernel[where] - pedestal, where), kernel.shape) @ matrix
+
+    # A compact kernel is a sparse matrix plus a constant, which can be read in its far corner.
+    pedestal = kernel[-1, 0]
+    others = np.flatnonzero(kernel != pedestal)
+    if len(others) > _MOSTLY_UNIFORM * kernel.size:
+        return kernel @ matrix
+
+    entries = np.divmod(others, kernel.shape[1])
+    compact_part = sparse.csr_array((kernel[entries] - pedestal, entries), kernel.shape)
+    product = compact_part @ matrix
     product += pedestal * matrix.sum(axis=0)
     return product
 
@@ -22,8 +30,3 @@ def times(kernel: Array, matrix: Array) -> Array:
 def sandwich(kernel: Array, cov: Array) -> Array:
     """T C Tᵀ, the covariance that a kernel leaves."""
     return times(kernel, times(kernel, cov).T)
-
-
-def rough(matrix: Array) -> Array:
-    """A large matrix in single precision, where that is ample. The floor keeps out subnormals."""
-    return matrix if len(matrix) < LARGE else (matrix + 1e-12).astype(np.float32)

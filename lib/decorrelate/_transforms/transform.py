@@ -1,20 +1,23 @@
 """A fitted transform, and its file format."""
 
+from __future__ import annotations
+
 import json
 import zipfile
 import zlib
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._support.checks import Array, check_finite, real_array
+from .._support.checks import Array, Mask, check_finite, real_array
 from .._support.files import PathLike, atomic
 from .stencil import Shape
 
 _FORMAT = "decorrelate transform"
 _FORMAT_VERSION = 1
 _ARRAYS = ("matrix", "covariance", "scale", "selected", "normalised")
+_SIGNS_OF_DAMAGE = (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,25 +26,25 @@ class Transform:
 
     Attributes
     ----------
-    method
+    method : str
         The method that was fitted.
-    parameters
+    parameters : dict
         The named numbers that define the kernel.
-    shape
+    shape : tuple of int
         The grid of the selected bins; ``(n,)`` in 1-D.
-    blocks
+    blocks : tuple of int
         The number of selected bins in each stacked block.
-    matrix
+    matrix : array
         Acts on the selected bins in the caller's own units, and returns the same units.
-    covariance
+    covariance : array
         The covariance of the transformed vector, ``matrix @ cov @ matrix.T``. For ``'joint'``
         on a noisy covariance, it is rescaled to the variances that fresh data will have.
-    scale
+    scale : array
         The prewhitening vector. The transform leaves it unchanged, unless `fit` was given data,
         or ``'symmetric'`` had to even out neighbouring error bars.
-    selected
+    selected : array of bool
         A mask of the input's bins that the transform uses.
-    normalised
+    normalised : array of bool
         False for a row whose weights sum to nearly zero or less. Such a row measures a
         difference between bins, and keeps weight one on its own bin.
     """
@@ -53,8 +56,8 @@ class Transform:
     matrix: Array = field(repr=False)
     covariance: Array = field(repr=False)
     scale: Array = field(repr=False)
-    selected: NDArray[np.bool_] = field(repr=False)
-    normalised: NDArray[np.bool_] = field(repr=False)
+    selected: Mask = field(repr=False)
+    normalised: Mask = field(repr=False)
     _n_samples: int | None = field(default=None, repr=False)  # behind the covariance, if known
 
     @property
@@ -73,40 +76,69 @@ class Transform:
         return self.matrix * self.scale / self.scale[:, None]
 
     def apply(self, x: ArrayLike, about: ArrayLike | None = None) -> Array:
-        """Transform a vector, a grid of `shape`, or a stack of either.
+        """Transform a measurement.
 
-        A vector may hold the selected bins or all of the input's bins. Given a reference f as
-        ``about``, such as a model or `smooth`, only the departure from it is transformed:
-        f + T (x − f). That keeps the features of f in place, and changes no error and no χ².
+        Parameters
+        ----------
+        x : array
+            A vector, a grid of `shape`, or a stack of either. A vector may hold the selected bins
+            or all of the input's bins.
+        about : array, optional
+            A reference f, such as a model. Only the departure from it is then transformed:
+            f + T (x − f). That keeps the features of f in place, and changes no error and no χ².
+
+        Returns
+        -------
+        array
+            The transformed values of the selected bins, laid out as ``x`` is, and in its units.
+
+        Examples
+        --------
+        Each row of the matrix sums to one, so a flat curve stays as it is:
+
+        >>> import decorrelate as dc
+        >>> transform = dc.fit([[1, 0.5], [0.5, 1]], "fs2")
+        >>> transform.apply([3, 3])
+        array([3., 3.])
         """
-        rows, result_shape = self._rows(x, "the vector")
+        rows, result_shape = self._as_rows(x, "the vector")
         if about is None:
-            return (rows @ self.matrix.T).reshape(result_shape)
-        reference, _ = self._rows(about, "the reference")
+            transformed = rows @ self.matrix.T
+            return transformed.reshape(result_shape)
+
+        reference, _ = self._as_rows(about, "the reference")
         if len(reference) not in (1, len(rows)):
             raise ValueError(f"there are {len(reference)} references for {len(rows)} vectors")
-        return (reference + (rows - reference) @ self.matrix.T).reshape(result_shape)
+        transformed = reference + (rows - reference) @ self.matrix.T
+        return transformed.reshape(result_shape)
 
-    def _rows(self, x: ArrayLike, name: str) -> tuple[Array, Shape]:
+    def _as_rows(self, x: ArrayLike, name: str) -> tuple[Array, Shape]:
         """A row of selected bins for each vector, and the shape to give the result."""
         values = real_array(x, name)
         n_bins = len(self.matrix)
-        result_shape = (*values.shape[:-1], n_bins)
-        if values.shape[-len(self.shape) :] == self.shape:
-            result_shape = values.shape
-        elif values.shape[-1:] == self.selected.shape:
+        last_axis = values.shape[-1:]
+        ends_in_grid = values.shape[-len(self.shape) :] == self.shape
+
+        if not ends_in_grid and last_axis != (n_bins,):
+            if last_axis != self.selected.shape:
+                raise ValueError(
+                    f"{name} has shape {values.shape}, but the transform needs {n_bins} bins "
+                    "on the last axis"
+                )
             values = values[..., self.selected]
-        elif values.shape[-1:] != (n_bins,):
-            raise ValueError(
-                f"{name} has shape {values.shape}, but the transform needs {n_bins} bins "
-                "on the last axis"
-            )
-        values = values.reshape(-1, n_bins)
-        check_finite(values, name)
-        return values, result_shape
+
+        rows = values.reshape(-1, n_bins)
+        check_finite(rows, name)
+        return rows, values.shape
 
     def save(self, path: PathLike) -> None:
-        """Write a versioned npz file, free of pickles, that `load` reads back."""
+        """Write the transform to a file that `load` reads back.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. It is a versioned npz archive, free of pickles.
+        """
         header = {
             "format": _FORMAT,
             "method": self.method,
@@ -121,7 +153,18 @@ class Transform:
 
 
 def load(path: PathLike) -> Transform:
-    """Read a transform that `Transform.save` or ``decorrelate fit --out`` wrote."""
+    """Read a saved transform.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `Transform.save` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    Transform
+        The transform, as it was saved.
+    """
     try:
         with open(path, "rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as file:
             header = json.loads(str(file["header"]))
@@ -129,11 +172,15 @@ def load(path: PathLike) -> Transform:
                 raise ValueError(f"it holds a {header['format']}")
             version = int(file["format_version"])
             if version == _FORMAT_VERSION:
-                shape, blocks = tuple(header["shape"]), tuple(header["blocks"])
-                arrays: dict = {name: file[name] for name in _ARRAYS}
-                arrays["_n_samples"] = header.get("n_samples")
-                return Transform(header["method"], header["parameters"], shape, blocks, **arrays)
-    except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+                return Transform(
+                    method=header["method"],
+                    parameters=header["parameters"],
+                    shape=tuple(header["shape"]),
+                    blocks=tuple(header["blocks"]),
+                    _n_samples=header.get("n_samples"),
+                    **{name: file[name] for name in _ARRAYS},
+                )
+    except _SIGNS_OF_DAMAGE as error:
         raise ValueError(
             f"{path} is not a saved transform, or is damaged ({error}); "
             "write one with Transform.save or decorrelate fit --out"

@@ -1,7 +1,4 @@
-"""What a reader of the chapters works with: their mocks, a statistic, and the paper's numbers.
-
-May import: mocks, plots, _precision, _transforms, _clustering, _support.
-"""
+"""What a reader of the chapters works with: their mocks, a statistic, and the paper's numbers."""
 
 from . import paper
 from ._statistic import Estimate, Statistic

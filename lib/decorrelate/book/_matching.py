@@ -7,7 +7,6 @@ are the changes from one step in each HOD parameter. So any χ² is a quadratic 
 import functools
 import warnings
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +14,6 @@ from .._support.checks import Array
 from . import paper
 from ._statistic import Estimate, Statistic, jackknifed
 
-if TYPE_CHECKING:
-    from ._study import Study
-
-BOXES = 6  # in which each change is measured
 _N_MEMBERS, _WIDTH = 200, 2.0  # draws of the five amounts, and their scatter in steps
 _N_STARTS, _N_ITERATIONS, _TOLERANCE = 1000, 20, 1e-3
 # From the logs of χ² (true and diagonal for w, then for ξ) to those of the three matched numbers.
@@ -86,22 +81,6 @@ class Family:
             return changes @ np.linalg.solve(statistic.cov, changes.T)
         transformed, cov = statistic.transformed(method, changes)
         return transformed / np.diag(cov) @ transformed.T
-
-
-@functools.lru_cache(1)
-def family(study: "Study") -> Family:
-    """The family in a study's mocks."""
-    few = replace(study.suite, n_boxes=min(BOXES, study.suite.n_boxes))
-    hods = few.hod, study.tilted, *study.stepped.values()
-    statistics, changes = {}, {}
-    for name in paper.CHI2:
-        statistics[name] = study.statistic(name)
-        if len(statistics[name].samples) <= len(statistics[name].mean):
-            raise ValueError("a true χ² needs more sub-volumes than bins; add boxes")
-        samples = np.array([study.statistic(name, suite=replace(few, hod=h)).samples for h in hods])
-        means = samples.reshape(len(hods), few.n_boxes, -1, samples.shape[-1]).mean(axis=2)
-        changes[name] = (means[1:] - means[0]).swapaxes(0, 1)
-    return Family(statistics, changes, few.bins.divisions**3)
 
 
 def _solutions(forms: Array, theirs: Array) -> Array:

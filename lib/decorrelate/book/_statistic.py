@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from .._clustering.statistics import sample_covariance
 from .._support.checks import Array
 from .._transforms.diagnostics import chi2, mean_residual, noise_floor
-from .._transforms.fit import fit
-from .._transforms.kernels import VARIANTS
+from .._transforms.method import VARIANTS, fit_variant
 from .._transforms.transform import Transform
 
 
@@ -91,9 +90,7 @@ class Statistic:
         direction = "backward" if len(self.shape) == 1 else "forward"
         with warnings.catch_warnings():  # such rows affect neither residuals nor χ²
             warnings.filterwarnings("ignore", "the weights of transformed bins")
-            return {
-                m: fit(self.cov, m, self.shape, self.mean, direction=direction) for m in VARIANTS
-            }
+            return {m: fit_variant(self.cov, m, self.shape, self.mean, direction) for m in VARIANTS}
 
     def kernel(self, method: str) -> Array:
         """One of the six as it acts on prewhitened bins, with unit diagonal."""

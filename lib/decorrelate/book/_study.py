@@ -1,5 +1,6 @@
 """Every mock that the book uses, so that one command can compute them all in advance."""
 
+import functools
 import glob
 import os
 from dataclasses import replace
@@ -12,11 +13,13 @@ from .._support.parallel import workers
 from ..mocks import HOD, Suite, _checks, _pipeline, suite_from_haloes
 from ..mocks._box import Job
 from ..mocks._cache import Arrays, cache_folder
-from . import _matching
+from . import paper
+from ._matching import Family
 from ._statistic import Statistic
 
 STATISTICS = ("projected", "anisotropic")
 QUICK_BOXES = 4
+MATCHED_BOXES = 6
 TILT = 0.2
 # The change in each HOD parameter that serves as a perturbation, and as a derivative.
 STEPS = {"log_m_cut": 0.05, "log_m1": 0.05, "sigma": 0.1, "alpha": 0.05, "kappa": 0.2}
@@ -95,7 +98,7 @@ class Study:
             if not self.suite.haloes:
                 wanted += self._clustering_jobs(True) + self._clustering_jobs(False)
         for hod in self.tilted, *self.stepped.values():
-            wanted += self._jobs(hod, range(self.suite.n_boxes)[: _matching.BOXES])
+            wanted += self._jobs(hod, range(self.suite.n_boxes)[:MATCHED_BOXES])
         self._ensure(wanted)
 
     def statistic(self, name: str, density: str = "own", suite: Suite | None = None) -> Statistic:
@@ -195,7 +198,7 @@ class Study:
         This is the one whose transformed ratios are nearest to the median of them all.
         """
         _check_name(name)
-        return _matching.family(self).delta(name)
+        return family(self).delta(name)
 
     def _jobs(self, hod: HOD, boxes: range) -> list[Job]:
         return [Job("counts", replace(self.suite, hod=hod), box) for box in boxes]
@@ -220,6 +223,22 @@ class Study:
         if name == "projected":
             return Statistic(name, w, box, w.shape[1:])
         return Statistic(name, xi, box, self.suite.bins.xi_shape)
+
+
+@functools.lru_cache(1)
+def family(study: Study) -> Family:
+    """The family in a study's mocks."""
+    few = replace(study.suite, n_boxes=min(MATCHED_BOXES, study.suite.n_boxes))
+    hods = few.hod, study.tilted, *study.stepped.values()
+    statistics, changes = {}, {}
+    for name in paper.CHI2:
+        statistics[name] = study.statistic(name)
+        if len(statistics[name].samples) <= len(statistics[name].mean):
+            raise ValueError("a true χ² needs more sub-volumes than bins; add boxes")
+        samples = np.array([study.statistic(name, suite=replace(few, hod=h)).samples for h in hods])
+        means = samples.reshape(len(hods), few.n_boxes, -1, samples.shape[-1]).mean(axis=2)
+        changes[name] = (means[1:] - means[0]).swapaxes(0, 1)
+    return Family(statistics, changes, few.bins.divisions**3)
 
 
 def _check_name(name: str) -> None:

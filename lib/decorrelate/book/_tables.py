@@ -2,9 +2,8 @@
 
 from .._transforms.diagnostics import chi2
 from . import paper
-from ._matching import family
 from ._statistic import Statistic
-from ._study import Study
+from ._study import Study, family
 
 
 def scores(study: Study, name: str) -> dict[str, dict[str, float]]:

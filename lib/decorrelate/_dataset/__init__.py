@@ -1,4 +1,0 @@
-"""A `Dataset`: read, arranged, doubted, and then fitted or inverted.
-
-May import: _io, plots, _precision, _transforms, _clustering, _support.
-"""

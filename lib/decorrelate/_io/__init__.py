@@ -1,4 +1,0 @@
-"""Files: ``containers`` opens them, and each module here picks one kind of thing out of them.
-
-May import: _clustering, _support.
-"""

@@ -1,4 +1,0 @@
-"""Precision matrices from few realisations: a compact `model`, corrected on held-out `folds`.
-
-May import: _transforms, _support.
-"""

@@ -1,0 +1,1 @@
+"""From galaxies in periodic boxes to w and ξ in their sub-volumes."""

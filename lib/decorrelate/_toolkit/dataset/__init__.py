@@ -1,0 +1,1 @@
+"""A `Dataset`: read, arranged, doubted, and then fitted or inverted."""

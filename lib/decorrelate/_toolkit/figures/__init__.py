@@ -1,0 +1,1 @@
+"""Curves and maps, before and after a transform. Start at ``summary.py``."""

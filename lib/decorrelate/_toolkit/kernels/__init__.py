@@ -1,0 +1,1 @@
+"""Further transforms, and any transform on stacked or selected bins. Start at ``fit.py``."""

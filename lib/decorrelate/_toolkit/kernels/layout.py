@@ -1,0 +1,139 @@
+"""How a data vector divides into blocks, and which of its bins are used."""
+
+import math
+import operator
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._support.checks import Blocks, Mask, Selection, leave_out
+from ..._support.messages import listed
+from ..._transforms.stencil import Shape, as_shape
+
+
+def partition(
+    n_bins: int, shape: Sequence[int] | None, blocks: Blocks, select: Selection
+) -> tuple[Mask, list[Shape]]:
+    """A mask of the selected bins, and the shape after selection of each block that keeps any.
+
+    The bins that are kept close ranks, so those on either side of a gap become neighbours.
+    """
+    selected = selection_mask(n_bins, shape, blocks, select)
+    grid = as_shape(shape, n_bins)
+    if len(grid) == 2:
+        shapes = [_selected_grid(selected.reshape(grid))]
+    else:
+        ends = np.cumsum(block_lengths(blocks, n_bins))
+        parts = np.split(selected, ends[:-1])
+        shapes = [(int(part.sum()),) for part in parts if part.any()]
+    _check_two_bins_each(selected, shapes)
+    return selected, shapes
+
+
+def _selected_grid(selected: Mask) -> Shape:
+    """The shape of the smaller grid that a 2-D mask picks out."""
+    rows = selected.any(axis=1)
+    columns = selected.any(axis=0)
+    if not np.array_equal(selected, np.outer(rows, columns)):
+        raise ValueError("the selected bins must form a grid; leave out whole rows or columns")
+    return int(rows.sum()), int(columns.sum())
+
+
+def _check_two_bins_each(selected: Mask, shapes: list[Shape]) -> None:
+    sizes = [math.prod(shape) for shape in shapes]
+    if not sizes:
+        sizes = [0]
+    if min(sizes) >= 2:
+        return
+
+    way_out = "select more"
+    if len(sizes) > 1:
+        size_of_own_block = np.repeat(sizes, sizes)
+        alone = np.flatnonzero(selected)[size_of_own_block == 1]
+        way_out = f"select more, or {leave_out(alone)}"
+    raise ValueError(
+        f"each block or grid needs at least 2 selected bins, but has {listed(sizes)}; {way_out}"
+    )
+
+
+def selection_mask(
+    n_bins: int, shape: Sequence[int] | None, blocks: Blocks, select: Selection
+) -> Mask:
+    """Which bins are selected, by a mask or by ranges."""
+    grid = as_shape(shape, n_bins)
+    is_grid = len(grid) == 2
+    if is_grid and blocks is not None:
+        raise ValueError("blocks are stacked 1-D statistics; give either shape or blocks")
+    lengths = grid  # of each axis, or of each block
+    if blocks is not None:
+        lengths = block_lengths(blocks, n_bins)
+
+    if select is None:
+        return np.ones(n_bins, dtype=bool)
+    mask = np.array(select)
+    if mask.dtype == bool and mask.shape in (grid, (n_bins,)):
+        return mask.ravel()
+
+    ranges = _as_ranges(select, len(lengths), is_grid, n_bins)
+    if len(lengths) == 1:
+        return _mask_of_ranges(ranges, n_bins)
+    masks = []
+    for part, length in zip(ranges, lengths, strict=True):
+        masks.append(_mask_of_ranges([part], length))
+    if is_grid:
+        return np.outer(masks[0], masks[1]).ravel()
+    return np.concatenate(masks)
+
+
+def _as_ranges(select: object, n_parts: int, is_grid: bool, n_bins: int) -> Sequence[slice]:
+    """A slice for each block or axis; or, for a single block, any number of slices."""
+    if isinstance(select, slice):
+        if is_grid:
+            return [select, slice(None)]
+        return [select] * n_parts
+
+    if not isinstance(select, Sequence) or not all(isinstance(part, slice) for part in select):
+        raise ValueError(f"select must be a slice, several, or a mask of {n_bins} booleans")
+    if n_parts > 1 and len(select) != n_parts:
+        raise ValueError(
+            f"select needs one range, or one for each of the {n_parts} blocks or axes; "
+            "leave out other bins with `drop=` (dc.fit takes a boolean mask)"
+        )
+    return select
+
+
+def _mask_of_ranges(ranges: Sequence[slice], length: int) -> Mask:
+    mask = np.zeros(length, dtype=bool)
+    for part in ranges:
+        if part.step not in (None, 1):
+            raise ValueError(f"select must be a slice without a step, or a mask, not {part!r}")
+        ends = [end for end in (part.start, part.stop) if end is not None]
+        if any(abs(end) > length for end in ends):
+            raise ValueError(
+                f"the range {part.start}:{part.stop} runs past the {length} bins it applies to"
+            )
+        mask[part] = True
+    return mask
+
+
+def block_lengths(blocks: Blocks, n_bins: int) -> tuple[int, ...]:
+    """The number of bins in each block, before any selection."""
+    if blocks is None:
+        return (n_bins,)
+
+    lengths: tuple[int, ...] = ()
+    if isinstance(blocks, int | np.integer):
+        if 0 < blocks <= n_bins:
+            lengths = (n_bins // blocks,) * blocks
+    else:
+        try:
+            lengths = tuple(operator.index(length) for length in blocks)
+        except TypeError:
+            lengths = ()
+
+    if sum(lengths) != n_bins or min(lengths) < 1:
+        raise ValueError(
+            f"blocks={blocks!r} does not divide {n_bins} bins; give the number of equal blocks, "
+            f"or lengths that sum to {n_bins}"
+        )
+    return lengths

@@ -1,0 +1,1 @@
+"""Precision matrices from few realisations: a compact `model`, corrected on held-out `folds`."""
