@@ -29,7 +29,11 @@ class Parser(argparse.ArgumentParser):
 
 class _Store(argparse.Action):
     def __call__(
-        self, parser: argparse.ArgumentParser, options: Any, value: Any, flag: str | None = None
+        self,
+        parser: argparse.ArgumentParser,
+        options: argparse.Namespace,
+        value: Any,
+        flag: str | None = None,
     ) -> None:
         seen = vars(options).setdefault("_seen", set())
         if self.dest in seen and not np.array_equal(getattr(options, self.dest), value):
@@ -38,13 +42,15 @@ class _Store(argparse.Action):
         setattr(options, self.dest, value)
 
 
-def adder(group: Any) -> Callable[..., None]:
+def adder(group: argparse._ActionsContainer) -> Callable[..., None]:
     """A function that declares an option from its usage, such as ``--shape 15x9``, and its help."""
 
     def add(usage: str, about: str, **settings: Any) -> None:
-        flag, *values = usage.split()
-        if values:
-            settings["metavar"] = values[0] if len(values) == 1 else tuple(values)
+        flag, *placeholders = usage.split()
+        if len(placeholders) == 1:
+            settings["metavar"] = placeholders[0]
+        elif placeholders:
+            settings["metavar"] = tuple(placeholders)
         elif "choices" not in settings:
             settings["action"] = "store_true"
         group.add_argument(flag, help=about, **settings)
@@ -53,6 +59,7 @@ def adder(group: Any) -> Callable[..., None]:
 
 
 def count(text: str) -> int:
+    """The type of an option that is a positive whole number."""
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a positive whole number, not {text!r}")
     return int(text)
@@ -61,14 +68,22 @@ def count(text: str) -> int:
 def keywords(options: argparse.Namespace, *others: str) -> dict[str, Any]:
     """The options that were given, under the names of the library's keywords, but for some."""
     passed_over = {"run", "_seen", "out", *others}
-    return {k: v for k, v in vars(options).items() if v is not None and k not in passed_over}
+    given = {}
+    for name, value in vars(options).items():
+        if value is not None and name not in passed_over:
+            given[name] = value
+    return given
 
 
-def protect(outputs: Iterable[Path], *inputs: Any) -> None:
+def protect(outputs: Iterable[Path], *inputs: object) -> None:
     """Refuse to write over an input or a folder, or where nothing can be written."""
-    sources = [path for given in inputs for path in paths_in(given) if path.exists()]
+    sources = []
+    for given in inputs:
+        sources += [path for path in paths_in(given) if path.exists()]
+
     for output in outputs:
-        if output.is_dir() or (output.exists() and any(map(output.samefile, sources))):
+        is_input = output.exists() and any(output.samefile(source) for source in sources)
+        if is_input or output.is_dir():
             raise ValueError(f"{output} is an input or a folder; choose another --out")
         check_writable(output)
 

@@ -14,6 +14,7 @@ from .._support.messages import printable
 _KEYWORD = re.compile(r"`([a-z_]+)=([^`]*)`")
 _PYTHON_ONLY = re.compile(r" \(dc\.\w+ [^()]*\)")
 _FLAGS = {"kind": "samples"}  # where a flag is not named after its keyword
+_GRIDS = ("shape", "rebin")  # whose values are written as 15x9
 
 
 def tolerate_any_text() -> None:
@@ -25,19 +26,28 @@ def tolerate_any_text() -> None:
 
 def with_flags(message: object) -> str:
     """A message of the library, as the command says it."""
-    return _KEYWORD.sub(_as_flag, _PYTHON_ONLY.sub("", str(message)))
+    text = _PYTHON_ONLY.sub("", str(message))
+    return _KEYWORD.sub(_as_flag, text)
 
 
-def _as_flag(keyword: re.Match) -> str:
+def _as_flag(keyword: re.Match[str]) -> str:
     name, written = keyword.groups()
     flag = "--" + _FLAGS.get(name, name).replace("_", "-")
+    if not written:
+        return flag
     try:
-        value = ast.literal_eval(written or "True")
+        value = ast.literal_eval(written)
     except (ValueError, SyntaxError):
         return keyword[0]
+
+    if value is True:
+        return flag
+    if value is None:
+        return f"{flag} none"
     if isinstance(value, tuple | list):
-        value = ("x" if name in ("shape", "rebin") else ",").join(map(str, value))
-    return flag if value is True else f"{flag} {'none' if value is None else value}"
+        separator = "x" if name in _GRIDS else ","
+        value = separator.join(map(str, value))
+    return f"{flag} {value}"
 
 
 def say(kind: str, message: object) -> None:

@@ -7,6 +7,8 @@ from .._support.messages import text_table
 from .._support.parallel import processors
 from .arguments import add_workers, adder, count
 
+_MOST_JOBS = 4  # by default
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = adder(parser)
@@ -17,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--haloes PATTERN", "N-body catalogues, one match per box (default: $DECORRELATE_HALOES)")
     add("--book", "also compute every other mock that the chapters need")
     add("--cache DIR", "where results are kept (default: $DECORRELATE_CACHE, else .cache)")
-    add_workers(parser, "up to 4, of about 1.2 GB each")
+    add_workers(parser, f"up to {_MOST_JOBS}, of about 1.2 GB each")
 
 
 def run(options: argparse.Namespace) -> None:
@@ -25,14 +27,21 @@ def run(options: argparse.Namespace) -> None:
     from ..book._study import STATISTICS, chosen_suite
 
     suite = chosen_suite(options.scale, options.haloes, options.boxes)
-    study = Study(suite, options.cache, options.jobs or min(processors(), 4), options.scheduler)
+    n_jobs = options.jobs
+    if n_jobs is None:
+        n_jobs = min(processors(), _MOST_JOBS)
+    study = Study(suite, options.cache, n_jobs, options.scheduler)
     study.prepare(everything=options.book)
+
     if options.json:
-        print(json.dumps({name: _tables.scores(study, name) for name in STATISTICS}, indent=2))
+        scores = {name: _tables.scores(study, name) for name in STATISTICS}
+        print(json.dumps(scores, indent=2))
         return
+
     print(study.label)
     for number, name in enumerate(STATISTICS, start=1):
+        header, rows = _tables.comparison(study, name)
         print(f"\nTable {number}: {name}")
-        print(text_table(*_tables.comparison(study, name)))
+        print(text_table(header, rows))
     print("\nOur perturbation is matched to the paper's two untransformed ratios, and to its true")
     print("chi2 of w. The other twelve ratios are predictions.")

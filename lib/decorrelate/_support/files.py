@@ -21,8 +21,11 @@ def scratch(within: Path | None = None) -> Iterator[Path]:
     with ExitStack() as undo:
         can_listen = threading.current_thread() is threading.main_thread()
         if can_listen and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
-            undo.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
-        folder = undo.enter_context(tempfile.TemporaryDirectory(".partial", ".", within))
+            signal.signal(signal.SIGTERM, _terminate)
+            undo.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL)
+
+        temporary = tempfile.TemporaryDirectory(prefix=".", suffix=".partial", dir=within)
+        folder = undo.enter_context(temporary)
         _in_use.add(folder)
         undo.callback(_in_use.remove, folder)
         yield Path(folder)
@@ -44,9 +47,10 @@ def _terminate(number: int, _: object) -> None:
 def atomic(path: PathLike) -> Iterator[BinaryIO]:
     """Open a temporary file beside ``path``, which replaces it if the block succeeds."""
     with scratch(Path(path).parent) as folder:
-        with (folder / "file").open("wb") as stream:
+        draft = folder / "file"
+        with draft.open("wb") as stream:
             yield stream
-        (folder / "file").replace(path)
+        draft.replace(path)
 
 
 def check_writable(path: PathLike) -> None:
@@ -55,12 +59,16 @@ def check_writable(path: PathLike) -> None:
     Permission bits miss read-only mounts, so a nameless file is tried in the nearest folder.
     """
     target = Path(path).absolute()
-    nearest = next(place for place in (target, *target.parents) if os.path.lexists(place))
-    replaced = nearest == target and not target.is_dir()
-    if replaced and target.exists() and not target.is_file():
+    if target.exists() and not target.is_dir() and not target.is_file():
         raise ValueError(f"cannot write to {path}: a device or pipe would be replaced; name a file")
+
+    folder = target
+    if not target.is_dir():
+        folder = next(parent for parent in target.parents if os.path.lexists(parent))
     try:
-        tempfile.TemporaryFile(dir=target.parent if replaced else nearest).close()
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        cause = f"{nearest} is a file" if isinstance(error, NotADirectoryError) else error.strerror
+        cause = error.strerror
+        if isinstance(error, NotADirectoryError):
+            cause = f"{folder} is a file"
         raise ValueError(f"cannot write to {path}: {cause}; choose another place") from error

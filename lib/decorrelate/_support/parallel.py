@@ -6,13 +6,13 @@ import os
 import platform
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 from typing import TypeVar
 
 from .files import remove_scratch
+from .messages import warn
 from .optional import require
 
 Task = TypeVar("Task")
@@ -32,7 +32,9 @@ _FAILURES = {
 
 def processors() -> int:
     """The number of processors that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
@@ -58,24 +60,35 @@ def as_finished(
     A worker has a working folder of its own, so any path in a task must be absolute.
     """
     if executor is None:
-        yield from ((task, function(task, threads=None)) for task in tasks)
+        for task in tasks:
+            yield task, function(task, threads=None)
         return
+
     pending = {}
     try:
         for task in tasks:
-            pending[executor.submit(_on_worker, function, task)] = task
+            future = executor.submit(_on_worker, function, task)
+            pending[future] = task
         for future in as_completed(pending):
             yield pending.pop(future), future.result()
     except Exception as error:
-        if "after closing" in str(error):  # older versions of Dask have no class for this
-            raise ChildProcessError(_CLOSED) from error
-        for kind in type(error).__mro__:
-            if kind.__name__ in _FAILURES:
-                raise ChildProcessError(_FAILURES[kind.__name__]) from error
-        raise
+        explanation = _explain_failure(error)
+        if explanation is None:
+            raise
+        raise ChildProcessError(explanation) from error
     finally:
         for future in pending:
             future.cancel()
+
+
+def _explain_failure(error: Exception) -> str | None:
+    """What to tell the user, if the executor itself failed, and not the task."""
+    if "after closing" in str(error):  # older versions of Dask have no class for this
+        return _CLOSED
+    for kind in type(error).__mro__:
+        if kind.__name__ in _FAILURES:
+            return _FAILURES[kind.__name__]
+    return None
 
 
 @contextmanager
@@ -86,14 +99,15 @@ def _cluster(address: str) -> Iterator[Executor]:
         raise ConnectionError(f"no Dask cluster answers at {address} ({error})") from error
     # On losing its scheduler the client logs tracebacks, where `as_finished` gives one message.
     log = logging.getLogger("distributed.client")
-    disabled, log.disabled = log.disabled, True
+    was_disabled = log.disabled
+    log.disabled = True
     try:
         with client:
             if not client.nthreads():
-                warnings.warn(f"the cluster at {address} has no workers yet; waiting", stacklevel=1)
+                warn(f"the cluster at {address} has no workers yet; waiting")
             yield client.get_executor(pure=False)
     finally:
-        log.disabled = disabled
+        log.disabled = was_disabled
 
 
 def _on_worker(function: Callable[..., Result], task: object) -> Result:
@@ -108,7 +122,9 @@ def _end_with_parent() -> None:
     """Make a local worker stop at Ctrl-C without a traceback, and never outlive its parent."""
 
     def watch() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        parent = multiprocessing.parent_process()
+        assert parent is not None  # this runs only in a worker
+        parent.join()
         remove_scratch()
         os._exit(1)
 

@@ -3,34 +3,39 @@
 import os
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from typing import TypeVar
 
 Step = TypeVar("Step")
 
-_DELAY, _TICK = 2.0, 0.5  # seconds before a bar appears, and between its redrawings
+_DELAY = 2.0  # seconds before a bar appears
+_TICK = 0.5  # seconds between its redrawings
 _FORMAT = "{desc}: {n_fmt} of {total_fmt} done |{bar:20}| {elapsed}"
 _shown = threading.Lock()  # held by the outermost loop, which alone has a bar
 
 
 def progress(steps: Iterable[Step], doing: str, total: int | None = None) -> Iterator[Step]:
     """The steps, counted on stderr once they have taken a while. TQDM_DISABLE=1 turns this off."""
-    if not _watched() or not _shown.acquire(blocking=False):
+    if total is None and isinstance(steps, Sized):
+        total = len(steps)
+    has_bar = _someone_is_watching() and _shown.acquire(blocking=False)
+    if not has_bar:
         yield from steps
         return
     try:
-        yield from _counted(steps, doing, total or len(steps))  # type: ignore[arg-type]
+        yield from _counted(steps, doing, total)
     finally:
         _shown.release()
 
 
-def _watched() -> bool:
+def _someone_is_watching() -> bool:
     if os.environ.get("TQDM_DISABLE") or sys.stderr is None:
         return False
-    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or sys.stderr.isatty()
 
 
-def _counted(steps: Iterable[Step], doing: str, total: int) -> Iterator[Step]:
+def _counted(steps: Iterable[Step], doing: str, total: int | None) -> Iterator[Step]:
     from tqdm import tqdm  # the plain bar, since the notebook's needs ipywidgets
 
     bar = tqdm(desc=doing, total=total, delay=_DELAY, miniters=0, leave=False, bar_format=_FORMAT)

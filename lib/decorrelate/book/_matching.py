@@ -1,110 +1,172 @@
 """The perturbations that the paper could have used: those that give its untransformed χ².
 
 Each is δ = Σ v_k Δ_k. Here Δ_0 is the change that s = 0.2 makes, with v_0 = 1, and the other five
-are the changes from one step in each HOD parameter. So any χ² is a quadratic form in v.
+are the changes from one step in each HOD parameter. So any χ² is a quadratic form in the amounts v.
 """
 
+from __future__ import annotations
+
 import functools
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._support.checks import Array
+from .._support.messages import warn
 from . import paper
 from ._statistic import Estimate, Statistic, jackknifed
 
-_N_MEMBERS, _WIDTH = 200, 2.0  # draws of the five amounts, and their scatter in steps
-_N_STARTS, _N_ITERATIONS, _TOLERANCE = 1000, 20, 1e-3
-# From the logs of χ² (true and diagonal for w, then for ξ) to those of the three matched numbers.
-_MATCHED = np.array([[1, 0, 0, 0], [-1, 1, 0, 0], [0, 0, -1, 1]])
+_N_MEMBERS = 200  # random draws of the five amounts
+_WIDTH = 2.0  # their scatter, in steps
+_N_STARTS = 1000  # of the search for amounts that match
+_START_WIDTH = 0.4  # as a share of the range that the true χ² of w allows
+_N_ITERATIONS = 20
+_TOLERANCE = 1e-3
+# From the logarithms of four χ² (true and diagonal for w, then for ξ) to those that are matched.
+_MATCHED = np.array(
+    [
+        [1, 0, 0, 0],  # the true χ² of w
+        [-1, 1, 0, 0],  # diagonal over true, for w
+        [0, 0, -1, 1],  # diagonal over true, for ξ
+    ]
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """By statistic: its samples, and the six changes as (box, change, bin)."""
+    """The perturbations that match. Both dictionaries are by the statistic's name."""
 
     statistics: dict[str, Statistic]
-    changes: dict[str, Array]
+    changes: dict[str, Array]  # the six Δ, as (box, change, bin)
     per_box: int  # sub-volumes
 
     @functools.cached_property
     def members(self) -> Array:
-        """v for each member: of all that match, the nearest to one random draw."""
-        forms, theirs = [], []
+        """The amounts v of each member: of all that match, the nearest to one random draw."""
+        forms = []
+        published = []
         for name in self.statistics:
             forms += [self._form(name, "true"), self._form(name, "none")]
-            theirs += [paper.CHI2_TRUE[name], paper.CHI2[name]["none"]]
-        found = _solutions(np.array(forms) * self.per_box, np.array(theirs, dtype=float))
-        draws = np.random.default_rng(0).normal(0, _WIDTH, (_N_MEMBERS, 1, found.shape[1] - 1))
-        return found[np.linalg.norm(found[:, 1:] - draws, axis=-1).argmin(axis=1)]
+            published += [paper.CHI2_TRUE[name], paper.CHI2[name]["none"]]
+        forms_of_box = np.array(forms) * self.per_box
+        matches = _matching_amounts(forms_of_box, np.array(published, dtype=float))
+
+        free_amounts = matches[:, 1:]
+        rng = np.random.default_rng(0)
+        draws = rng.normal(0, _WIDTH, (_N_MEMBERS, 1, free_amounts.shape[1]))
+        distances = np.linalg.norm(free_amounts - draws, axis=-1)
+        return matches[distances.argmin(axis=1)]
 
     def values(self, name: str, method: str) -> Array:
         """Each member's diagonal over true χ² after a transform, or its ``'true'`` χ² in a box."""
-        found, true = (
-            np.sum(self.members @ self._form(name, way) * self.members, axis=1)
-            for way in (method, "true")
-        )
-        return self.per_box * true if method == "true" else found / true
+        true = self._chi2(name, "true")
+        if method == "true":
+            return self.per_box * true
+        return self._chi2(name, method) / true
 
     @functools.cached_property
     def typical(self) -> int:
         """The member whose ratios are nearest to the medians of the family."""
-        logs = np.log([self.values(name, m) for name in self.statistics for m in paper.METHODS])
-        return int(np.linalg.norm(logs.T - np.median(logs, axis=1), axis=1).argmin())
+        ratios = []
+        for name in self.statistics:
+            for method in paper.METHODS:
+                ratios.append(self.values(name, method))
+        logs = np.log(ratios).T  # (member, ratio)
+        distances = np.linalg.norm(logs - np.median(logs, axis=0), axis=1)
+        return int(distances.argmin())
 
     def delta(self, name: str) -> Array:
         """The `typical` member's change in a statistic."""
         return self.members[self.typical] @ self.changes[name].mean(axis=0)
 
-    @functools.cached_property
-    def _leave_one_out(self) -> list["Family"]:
-        """The family matched anew without each box, in the covariances and the changes alike."""
-        parts = zip(*(s._leave_one_out for s in self.statistics.values()), strict=True)
-        return [
-            replace(
-                self,
-                statistics=dict(zip(self.statistics, pair, strict=True)),
-                changes={n: c[np.arange(len(c)) != box] for n, c in self.changes.items()},
-            )
-            for box, pair in enumerate(parts)
-        ]
-
     def jackknife(self, name: str, method: str) -> Estimate:
         """The typical member's ratio or ``'true'`` χ², with the error of the family's median."""
-        medians = [float(np.median(part.values(name, method))) for part in self._leave_one_out]
+        medians = []
+        for part in self._leave_one_out:
+            medians.append(float(np.median(part.values(name, method))))
         return jackknifed(self.values(name, method)[self.typical], medians)
 
+    @functools.cached_property
+    def _leave_one_out(self) -> list[Family]:
+        """The family matched anew without each box, in the covariances and the changes alike."""
+        n_boxes = len(self.statistics["projected"]._leave_one_out)
+        return [self._without(box) for box in range(n_boxes)]
+
+    def _without(self, box: int) -> Family:
+        statistics = {}
+        changes = {}
+        for name, statistic in self.statistics.items():
+            statistics[name] = statistic._leave_one_out[box]
+            # The changes are measured in the first few boxes only.
+            is_kept = np.arange(len(self.changes[name])) != box
+            changes[name] = self.changes[name][is_kept]
+        return Family(statistics, changes, self.per_box)
+
+    def _chi2(self, name: str, method: str) -> Array:
+        """Each member's χ² in one sub-volume: the ``'true'`` one, or the diagonal one."""
+        form = self._form(name, method)
+        return np.sum(self.members @ form * self.members, axis=1)
+
     def _form(self, name: str, method: str) -> Array:
-        statistic, changes = self.statistics[name], self.changes[name].mean(axis=0)
+        """The matrix F for which that χ² is vᵀ F v."""
+        statistic = self.statistics[name]
+        changes = self.changes[name].mean(axis=0)
         if method == "true":
             return changes @ np.linalg.solve(statistic.cov, changes.T)
         transformed, cov = statistic.transformed(method, changes)
         return transformed / np.diag(cov) @ transformed.T
 
 
-def _solutions(forms: Array, theirs: Array) -> Array:
+def _matching_amounts(forms: Array, published: Array) -> Array:
     """Many v that match, by damped Newton steps from random starts; or else the nearest miss."""
-    # The true χ² of w allows a long, thin range of v, which is round in u: v = centre + u axes.
-    curvature, slope = forms[0, 1:, 1:], forms[0, 0, 1:]
-    centre = np.r_[1, -np.linalg.lstsq(curvature, slope, rcond=None)[0]]
-    values, vectors = np.linalg.eigh(curvature)
-    lengths = np.sqrt(theirs[0] / np.maximum(values, 1e-9 * values[-1]))
-    axes = np.pad(vectors.T * lengths[:, None], ((0, 0), (1, 0)))
+    centre, axes = _round_coordinates(forms[0], published[0])
+    rng = np.random.default_rng(1)
+    amounts = centre + rng.normal(0, _START_WIDTH, (_N_STARTS, len(axes))) @ axes
 
-    v = centre + np.random.default_rng(1).normal(0, 0.4, (_N_STARTS, len(axes))) @ axes
-    for _ in range(_N_ITERATIONS):
-        half_slopes = (v @ forms).swapaxes(0, 1)  # (start, form, k)
-        chi2 = half_slopes @ v[:, :, None]
-        misses = _MATCHED @ np.log(chi2 / theirs[:, None])
-        jacobian = _MATCHED @ (2 * half_slopes / chi2) @ axes.T
-        miss, last = np.linalg.norm(misses, axis=1), v
-        normal = jacobian @ jacobian.swapaxes(1, 2) + (1e-9 + miss[:, None]) * np.eye(len(_MATCHED))
-        v = v - (np.linalg.solve(normal, misses).swapaxes(1, 2) @ jacobian)[:, 0] @ axes
-    if miss.min() > _TOLERANCE:
-        warnings.warn(
+    for _ in range(_N_ITERATIONS - 1):
+        misses, slopes = _misses_and_slopes(amounts, forms, published)
+        amounts = amounts - _damped_steps(misses, slopes @ axes.T) @ axes
+
+    misses, _ = _misses_and_slopes(amounts, forms, published)
+    sizes = np.linalg.norm(misses[:, :, 0], axis=1)
+    if sizes.min() > _TOLERANCE:
+        warn(
             f"no perturbation of these mocks gives the paper's untransformed χ²; the nearest is "
-            f"used, and misses by {miss.min():.0%}. More boxes make the changes less noisy",
-            stacklevel=1,
+            f"used, and misses by {sizes.min():.0%}. More boxes make the changes less noisy"
         )
-    return last[miss[:, 0] <= max(_TOLERANCE, miss.min())]
+    return amounts[sizes <= max(_TOLERANCE, sizes.min())]
+
+
+def _round_coordinates(form: Array, chi2: float) -> tuple[Array, Array]:
+    """A centre and axes, such that the v with this χ² form a sphere in u: v = centre + u axes.
+
+    In v itself, the range that the true χ² of w allows is long and thin.
+    """
+    curvature = form[1:, 1:]
+    slope = form[0, 1:]
+    at_minimum = -np.linalg.lstsq(curvature, slope, rcond=None)[0]
+    centre = np.concatenate([[1], at_minimum])
+
+    eigenvalues, directions = np.linalg.eigh(curvature)
+    lengths = np.sqrt(chi2 / np.maximum(eigenvalues, 1e-9 * eigenvalues[-1]))
+    axes = np.zeros((len(lengths), len(centre)))  # no axis changes v_0
+    axes[:, 1:] = directions.T * lengths[:, None]
+    return centre, axes
+
+
+def _misses_and_slopes(amounts: Array, forms: Array, published: Array) -> tuple[Array, Array]:
+    """For each start: ln(ours / the paper's) of the matched numbers, and its derivatives in v."""
+    half_slopes = (amounts @ forms).swapaxes(0, 1)  # (start, form, k)
+    chi2 = half_slopes @ amounts[:, :, None]
+    misses = _MATCHED @ np.log(chi2 / published[:, None])
+    slopes = _MATCHED @ (2 * half_slopes / chi2)
+    return misses, slopes
+
+
+def _damped_steps(misses: Array, jacobians: Array) -> Array:
+    """For each start, the shortest step that would remove its misses, damped while they are big."""
+    damping = 1e-9 + np.linalg.norm(misses, axis=1, keepdims=True)
+    normal = jacobians @ jacobians.swapaxes(1, 2) + damping * np.eye(len(_MATCHED))
+    multipliers = np.linalg.solve(normal, misses)
+    steps = multipliers.swapaxes(1, 2) @ jacobians
+    return steps[:, 0]

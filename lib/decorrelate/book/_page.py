@@ -4,12 +4,13 @@ import html
 import io
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
 from IPython import get_ipython
 from IPython.display import display
+from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from myst_nb import glue
@@ -18,6 +19,7 @@ from .._support.messages import text_table
 from ..plots._style import STYLE
 
 _NUMBER = re.compile(r"[+−]?\d+\.?\d*")
+_FAR_BELOW = -1e6  # the number nearest to this is the least
 
 
 class _Output(dict[str, object]):
@@ -58,23 +60,50 @@ def table(
     Of the rows ``among``, the least number in each of the columns ``best`` is bold, and so is the
     number nearest to one in each of the columns ``near_one``.
     """
-    cells = [[_with_minus(str(cell)) for cell in row] for row in rows]
-    shown = [[html.escape(cell) for cell in row] for row in cells]
-    for column, ideal in (dict.fromkeys(best, -1e6) | dict.fromkeys(near_one, 1.0)).items():
-        numbers = {i: _NUMBER.match(cells[i][column]) for i in range(len(cells))[among]}
-        scores = {i: abs(float(n[0].replace("−", "-")) - ideal) for i, n in numbers.items() if n}
-        for row in (i for i in scores if scores[i] == min(scores.values())):
-            shown[row][column] = f"<strong>{shown[row][column]}</strong>"
+    cells = []
+    for row in rows:
+        cells.append([_with_minus(str(cell)) for cell in row])
 
-    def line(row: Iterable[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in row) + "</tr>"
+    ideals = dict.fromkeys(best, _FAR_BELOW) | dict.fromkeys(near_one, 1.0)
+    bold = set()
+    for column, ideal in ideals.items():
+        for index in _nearest_rows(cells, column, among, ideal):
+            bold.add((index, column))
 
-    head, body = line(map(html.escape, header), "th"), "".join(line(row, "td") for row in shown)
-    markup = (
-        f'<div class="result-table"><table class="table"><thead>{head}</thead>'
+    formats = {
+        "text/html": _html_table(header, cells, bold),
+        "text/plain": text_table(header, cells),
+    }
+    display(_Output(formats), raw=True)
+
+
+def _nearest_rows(cells: list[list[str]], column: int, among: slice, ideal: float) -> list[int]:
+    """The rows whose cell in a column begins with the number nearest to the ideal."""
+    distances = {}
+    for index in range(len(cells))[among]:
+        match = _NUMBER.match(cells[index][column])
+        if match:
+            number = float(match[0].replace("−", "-"))
+            distances[index] = abs(number - ideal)
+    least = min(distances.values(), default=None)
+    return [index for index, distance in distances.items() if distance == least]
+
+
+def _html_table(header: Sequence[str], cells: list[list[str]], bold: set[tuple[int, int]]) -> str:
+    head = "".join(f"<th>{html.escape(title)}</th>" for title in header)
+    body = ""
+    for index, row in enumerate(cells):
+        body += "<tr>"
+        for column, cell in enumerate(row):
+            text = html.escape(cell)
+            if (index, column) in bold:
+                text = f"<strong>{text}</strong>"
+            body += f"<td>{text}</td>"
+        body += "</tr>"
+    return (
+        f'<div class="result-table"><table class="table"><thead><tr>{head}</tr></thead>'
         f"<tbody>{body}</tbody></table></div>"
     )
-    display(_Output({"text/html": markup, "text/plain": text_table(header, cells)}), raw=True)
 
 
 def figure(name: str, fig: Figure) -> None:
@@ -88,21 +117,34 @@ def figure(name: str, fig: Figure) -> None:
     if not get_ipython():  # a chapter run as a script
         plt.show()
     plt.close(fig)
-    formats = {"image/png": png.getvalue(), "text/plain": f"figure {name}: panel r.m.s. {summary}"}
-    display(_Output(formats), raw=True, metadata={"scrapbook": {"name": name, "mime_prefix": ""}})
+
+    formats = {
+        "image/png": png.getvalue(),
+        "text/plain": f"figure {name}: panel r.m.s. {summary}",
+    }
+    glue_name = {"scrapbook": {"name": name, "mime_prefix": ""}}
+    display(_Output(formats), raw=True, metadata=glue_name)
 
 
 def _with_minus(text: str) -> str:
+    """Text in which the hyphen of each negative number is a real minus sign."""
     return re.sub(r"(?<![\w.])-(?=\d)", "−", text)
 
 
-def _panel_rms(fig: Figure) -> Iterable[float]:
+def _panel_rms(fig: Figure) -> Iterator[float]:
+    """The r.m.s. of the finite values in each panel that plots any."""
     for ax in fig.axes:
-        plotted = [line.get_ydata(orig=False) for line in ax.lines]
-        plotted += [image.get_array() for image in ax.images]  # type: ignore[misc]
-        plotted += [mesh.get_array() for mesh in ax.collections if isinstance(mesh, QuadMesh)]  # type: ignore[misc]
+        plotted = _plotted_values(ax)
         if plotted and ax.get_label() != "<colorbar>":
-            values = np.ma.concatenate(
-                [np.ma.masked_invalid(np.ma.asarray(part, float)).ravel() for part in plotted]
-            )
+            values = np.ma.masked_invalid(np.ma.concatenate(plotted))
             yield float(np.sqrt(np.mean(values**2)))
+
+
+def _plotted_values(ax: Axes) -> list[np.ma.MaskedArray]:
+    """The heights of a panel's lines, and the cells of its images and maps."""
+    meshes = [artist for artist in ax.collections if isinstance(artist, QuadMesh)]
+    parts: list[object] = []
+    parts += [line.get_ydata(orig=False) for line in ax.lines]
+    parts += [image.get_array() for image in ax.images]
+    parts += [mesh.get_array() for mesh in meshes]
+    return [np.ma.asarray(part, float).ravel() for part in parts]

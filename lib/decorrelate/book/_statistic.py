@@ -1,5 +1,7 @@
 """A statistic's samples, and the paper's measures of each transform, with errors."""
 
+from __future__ import annotations
+
 import functools
 import warnings
 from collections.abc import Callable, Sequence
@@ -7,17 +9,32 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._clustering.statistics import sample_covariance
-from .._support.checks import Array
+from .._support.checks import Array, Mask
 from .._transforms.diagnostics import chi2, mean_residual, noise_floor
 from .._transforms.method import VARIANTS, fit_variant
+from .._transforms.stencil import Indices
 from .._transforms.transform import Transform
 
 
 class Estimate(NamedTuple):
-    """A value and its standard error. A format applies to both."""
+    """A value and its standard error. A format applies to both.
+
+    Attributes
+    ----------
+    value : float
+        The measured value.
+    error : float
+        Its standard error.
+
+    Examples
+    --------
+    >>> from decorrelate.book import Estimate
+    >>> print(f"{Estimate(0.4853, 0.0061):.3f}")
+    0.485 ± 0.006
+    """
 
     value: float
     error: float
@@ -28,13 +45,15 @@ class Estimate(NamedTuple):
 
 def mean_of(values: ArrayLike) -> Estimate:
     """The mean of independent values, with its standard error."""
-    found = np.asarray(values)
-    return Estimate(float(found.mean()), float(found.std(ddof=1) / np.sqrt(len(found))))
+    values = np.asarray(values)
+    error = values.std(ddof=1) / np.sqrt(len(values))
+    return Estimate(float(values.mean()), float(error))
 
 
 def jackknifed(value: float, left_out: Sequence[float]) -> Estimate:
     """A value, with the error that follows from its values without each box in turn."""
-    return Estimate(float(value), float(np.std(left_out) * np.sqrt(len(left_out) - 1)))
+    error = np.std(left_out) * np.sqrt(len(left_out) - 1)
+    return Estimate(float(value), float(error))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +62,19 @@ class Statistic:
 
     Attributes
     ----------
-    name
+    name : str
         ``'projected'`` or ``'anisotropic'``.
-    samples
+    samples : array of shape (n_subvolumes, n_bins)
         A row for each sub-volume. ξ is flattened with d∥ fastest.
-    box
+    box : array of int
         The box to which each row belongs.
-    shape
+    shape : tuple of int
         The grid of bins.
     """
 
     name: str
     samples: Array
-    box: np.ndarray
+    box: NDArray[np.integer]
     shape: tuple[int, ...]
 
     @functools.cached_property
@@ -80,7 +99,7 @@ class Statistic:
 
     @functools.cached_property
     def transforms(self) -> dict[str, Transform]:
-        """The paper's six, from `decorrelate.fit`, prewhitened by the mean.
+        """The paper's six, by the names that `decorrelate.fit` takes, prewhitened by the mean.
 
         For w the direction is ``'backward'``, as in the paper's equations.
         """
@@ -88,52 +107,166 @@ class Statistic:
         if len(self.samples) <= n_bins:
             raise ValueError(f"the paper's kernels need more than {n_bins} sub-volumes; add boxes")
         direction = "backward" if len(self.shape) == 1 else "forward"
-        with warnings.catch_warnings():  # such rows affect neither residuals nor χ²
+
+        transforms = {}
+        with warnings.catch_warnings():  # rows that sum to zero affect neither residuals nor χ²
             warnings.filterwarnings("ignore", "the weights of transformed bins")
-            return {m: fit_variant(self.cov, m, self.shape, self.mean, direction) for m in VARIANTS}
+            for method in VARIANTS:
+                transforms[method] = fit_variant(self.cov, method, self.shape, self.mean, direction)
+        return transforms
 
     def kernel(self, method: str) -> Array:
-        """One of the six as it acts on prewhitened bins, with unit diagonal."""
+        """Get one of the paper's kernels, as it acts on prewhitened bins.
+
+        Parameters
+        ----------
+        method : str
+            A key of `transforms`, such as ``'cholesky3+eps'``.
+
+        Returns
+        -------
+        array of shape (n_bins, n_bins)
+            The kernel, with unit diagonal.
+        """
         windows = self.transforms[method].windows
         return windows / np.diag(windows)[:, None]
 
     def transformed(self, method: str, delta: Array) -> tuple[Array, Array]:
-        """A vector and the covariance, after one of the paper's transforms or ``'none'``."""
+        """Apply one of the paper's transforms to a vector and to the covariance.
+
+        Parameters
+        ----------
+        method : str
+            A key of `transforms`, or ``'none'``.
+        delta : array
+            A vector over the bins, or a stack of them.
+
+        Returns
+        -------
+        delta, cov : array
+            Both, after the transform.
+        """
         if method == "none":
             return delta, self.cov
-        return self.transforms[method].apply(delta), self.transforms[method].covariance
+        transform = self.transforms[method]
+        return transform.apply(delta), transform.covariance
 
     def residual(self, method: str = "none") -> float:
-        """The mean residual after a transform."""
-        return mean_residual(self.transformed(method, self.mean)[1], self.shape)
+        """Measure the correlation that one of the paper's transforms leaves.
+
+        Parameters
+        ----------
+        method : str
+            A key of `transforms`, or ``'none'``.
+
+        Returns
+        -------
+        float
+            The `~decorrelate.mean_residual` after the transform.
+        """
+        _, cov = self.transformed(method, self.mean)
+        return mean_residual(cov, self.shape)
 
     def residual_after(self, kernel: Array) -> float:
-        """The mean residual after any matrix that acts on the prewhitened bins."""
+        """Measure the correlation that a kernel of your own leaves.
+
+        Parameters
+        ----------
+        kernel : array of shape (n_bins, n_bins)
+            Any matrix that acts on the prewhitened bins.
+
+        Returns
+        -------
+        float
+            The `~decorrelate.mean_residual` after the kernel.
+        """
         return mean_residual(kernel @ self.prewhitened @ kernel.T, self.shape)
 
     def chi2_ratio(self, method: str, delta: Array) -> float:
-        """The χ² that the transformed error bars suggest, over the true one."""
-        return chi2(*self.transformed(method, delta), diagonal=True) / chi2(delta, self.cov)
+        """Compare the χ² that the transformed error bars suggest with the true one.
 
-    def rows(self, chosen: np.ndarray) -> "Statistic":
-        """The same statistic from some of the sub-volumes."""
+        Parameters
+        ----------
+        method : str
+            A key of `transforms`, or ``'none'``.
+        delta : array
+            A change in the statistic.
+
+        Returns
+        -------
+        float
+            The diagonal χ² of the change after the transform, over its true χ². One is perfect.
+        """
+        delta_after, cov_after = self.transformed(method, delta)
+        return chi2(delta_after, cov_after, diagonal=True) / chi2(delta, self.cov)
+
+    def rows(self, chosen: Mask | Indices | slice) -> Statistic:
+        """Keep some of the sub-volumes.
+
+        Parameters
+        ----------
+        chosen : boolean mask, indices or slice
+            The rows of `samples` to keep.
+
+        Returns
+        -------
+        Statistic
+            The same statistic in those sub-volumes.
+        """
         return replace(self, samples=self.samples[chosen], box=self.box[chosen])
 
-    def halves(self, seed: int) -> tuple["Statistic", "Statistic"]:
-        """A random half of the boxes, and the other half."""
-        boxes = np.random.default_rng(seed).permutation(np.unique(self.box))
-        first = np.isin(self.box, boxes[: len(boxes) // 2])
-        return self.rows(first), self.rows(~first)
+    def halves(self, seed: int) -> tuple[Statistic, Statistic]:
+        """Split the boxes in two at random, to fit on one half and judge on the other.
 
-    @functools.cached_property
-    def _leave_one_out(self) -> list["Statistic"]:
-        return [self.rows(self.box != box) for box in np.unique(self.box)]
+        Parameters
+        ----------
+        seed : int
+            Chooses the split.
+
+        Returns
+        -------
+        first, second : Statistic
+            The statistic in each half. They share no box.
+        """
+        boxes = np.random.default_rng(seed).permutation(np.unique(self.box))
+        in_first = np.isin(self.box, boxes[: len(boxes) // 2])
+        return self.rows(in_first), self.rows(~in_first)
 
     def jackknife(self, measure: Callable[..., float], *arguments: object) -> Estimate:
-        """``measure(statistic, *arguments)``, with an error from leaving out each box in turn."""
-        values = [measure(part, *arguments) for part in self._leave_one_out]
-        return jackknifed(measure(self, *arguments), values)
+        """Find the error of any number that is computed from the statistic.
+
+        Parameters
+        ----------
+        measure : callable
+            Called as ``measure(statistic, *arguments)``, such as `Statistic.residual`.
+        *arguments
+            Passed on to ``measure``.
+
+        Returns
+        -------
+        Estimate
+            The value for all the boxes, with an error from leaving out each box in turn.
+        """
+        left_out = [measure(part, *arguments) for part in self._leave_one_out]
+        return jackknifed(measure(self, *arguments), left_out)
 
     def weight(self, method: str, name: str) -> Estimate:
-        """One parameter of a kernel, with its error."""
+        """Get one parameter of a kernel, with its error.
+
+        Parameters
+        ----------
+        method : str
+            A key of `transforms`.
+        name : str
+            A key of that transform's ``parameters``, such as ``'eps'``.
+
+        Returns
+        -------
+        Estimate
+            The parameter, with its `jackknife` error.
+        """
         return self.jackknife(lambda part: part.transforms[method].parameters[name])
+
+    @functools.cached_property
+    def _leave_one_out(self) -> list[Statistic]:
+        return [self.rows(self.box != box) for box in np.unique(self.box)]

@@ -1,5 +1,7 @@
 """Every mock that the book uses, so that one command can compute them all in advance."""
 
+from __future__ import annotations
+
 import functools
 import glob
 import os
@@ -13,37 +15,48 @@ from .._support.parallel import workers
 from ..mocks import HOD, Suite, _checks, _pipeline, suite_from_haloes
 from ..mocks._box import Job
 from ..mocks._cache import Arrays, cache_folder
-from . import paper
 from ._matching import Family
 from ._statistic import Statistic
 
 STATISTICS = ("projected", "anisotropic")
 QUICK_BOXES = 4
-MATCHED_BOXES = 6
 TILT = 0.2
 # The change in each HOD parameter that serves as a perturbation, and as a derivative.
 STEPS = {"log_m_cut": 0.05, "log_m1": 0.05, "sigma": 0.1, "alpha": 0.05, "kappa": 0.2}
 
 # A difference of two HODs shares its haloes and random numbers, so a few boxes are enough.
 _PERTURBED_BOXES = 4
+_MATCHED_BOXES = 6
 _CLUSTERING_BOXES = 4
+_CLUSTERING_BOXES_WITHOUT_INFALL = 2
 _LONGER_LINK = 0.35
+_REFIT_STEPS = 2
 
 
 def chosen_suite(
     scale: str | None = None, haloes: str | None = None, boxes: int | None = None
 ) -> Suite:
     """The suite that the arguments, or else $DECORRELATE_SCALE and $DECORRELATE_HALOES, ask for."""
-    scale = scale or os.environ.get("DECORRELATE_SCALE") or "full"
-    if scale not in ("full", "quick"):
+    if not scale:
+        scale = os.environ.get("DECORRELATE_SCALE")
+    if not haloes:
+        haloes = os.environ.get("DECORRELATE_HALOES")
+    if scale and scale not in ("full", "quick"):
         raise ValueError(f"the scale must be full or quick, not {scale!r}")
+
     suite = Suite()
-    if pattern := haloes or os.environ.get("DECORRELATE_HALOES"):
-        if not (paths := sorted(glob.glob(os.path.expanduser(pattern)))):
-            raise ValueError(f"no halo catalogue matches {pattern!r}; check the pattern")
+    if haloes:
+        paths = sorted(glob.glob(os.path.expanduser(haloes)))
+        if not paths:
+            raise ValueError(f"no halo catalogue matches {haloes!r}; check the pattern")
         suite = suite_from_haloes(paths)
-    usual = min(suite.n_boxes, QUICK_BOXES) if scale == "quick" else suite.n_boxes
-    return replace(suite, n_boxes=boxes or usual, jeans=True)
+
+    n_boxes = suite.n_boxes
+    if boxes:
+        n_boxes = boxes
+    elif scale == "quick":
+        n_boxes = min(n_boxes, QUICK_BOXES)
+    return replace(suite, n_boxes=n_boxes, jeans=True)
 
 
 class Study:
@@ -51,12 +64,29 @@ class Study:
 
     Parameters
     ----------
-    suite
-        By default the book's, ``Suite(jeans=True)``, or what ``make book`` was asked for.
-    cache
+    suite : Suite, optional
+        The boxes, galaxies and bins. By default the book's, ``Suite(jeans=True)``, or what
+        ``make book`` was asked for.
+    cache : str or path, optional
         The folder for results, as in `decorrelate.mocks.run`.
-    n_jobs, scheduler
-        The number of local processes, or the address of a Dask cluster.
+    n_jobs : int
+        The number of local processes that compute boxes.
+    scheduler : str, optional
+        The address of a Dask cluster, to use in their place.
+
+    Attributes
+    ----------
+    suite : Suite
+        The boxes, galaxies and bins.
+    perturbed_boxes : range
+        The boxes in which a `difference` is measured, unless others are named.
+
+    Examples
+    --------
+    >>> from decorrelate.book import Study
+    >>> from decorrelate.mocks import Suite
+    >>> Study(Suite(jeans=True)).label
+    '16 boxes of 1100 Mpc/h, 2000 sub-volumes; approximate haloes, not AbacusCosmos.'
     """
 
     def __init__(
@@ -66,58 +96,94 @@ class Study:
         n_jobs: int = 1,
         scheduler: str | None = None,
     ) -> None:
-        self.suite = suite or chosen_suite()
+        if suite is None:
+            suite = chosen_suite()
+        self.suite = suite
         self._folder = cache_folder(cache)
-        self._workers = n_jobs, scheduler
-        few = min(_PERTURBED_BOXES, max(self.suite.n_boxes // 2, 1))
-        #: The boxes in which a `difference` is measured, unless others are named.
-        self.perturbed_boxes = range(few)
-        self._fresh_boxes = range(self.suite.n_boxes)[few : 2 * few] or range(few)
+        self._n_jobs = n_jobs
+        self._scheduler = scheduler
+
+        n_perturbed = min(_PERTURBED_BOXES, max(suite.n_boxes // 2, 1))
+        self.perturbed_boxes = range(n_perturbed)
+        self._fresh_boxes = range(n_perturbed, 2 * n_perturbed)
+        if suite.n_boxes == 1:
+            self._fresh_boxes = self.perturbed_boxes
 
     @property
     def label(self) -> str:
         """What the numbers rest on, in a sentence."""
         suite = self.suite
-        kind = "N-body haloes" if suite.haloes else "approximate haloes, not AbacusCosmos"
-        preview = "Preview: " if suite.n_boxes < Suite().n_boxes else ""
         side = suite.boxsize * suite.cosmology.h
-        count = suite.n_boxes * suite.bins.divisions**3
-        return f"{preview}{suite.n_boxes} boxes of {side:.0f} Mpc/h, {count} sub-volumes; {kind}."
+        n_subvolumes = suite.n_boxes * suite.bins.divisions**3
+        haloes = "N-body haloes" if suite.haloes else "approximate haloes, not AbacusCosmos"
+
+        label = f"{suite.n_boxes} boxes of {side:.0f} Mpc/h, {n_subvolumes} sub-volumes; {haloes}."
+        if suite.n_boxes < Suite().n_boxes:
+            return f"Preview: {label}"
+        return label
 
     def prepare(self, everything: bool = False) -> None:
-        """Compute the mocks for the two tables or, with ``everything``, for the whole book."""
-        wanted = _pipeline.jobs("counts", self.suite)
+        """Compute the mocks in advance, and cache them.
+
+        Parameters
+        ----------
+        everything : bool
+            Whether to compute those of every chapter, or only those of the paper's two tables.
+        """
+        jobs = _pipeline.jobs("counts", self.suite)
         if everything:
-            if self.suite.n_boxes < QUICK_BOXES:
-                raise ValueError(
-                    f"the book needs {QUICK_BOXES} boxes or more, not {self.suite.n_boxes}"
-                )
-            wanted += _pipeline.jobs("checks", self.suite)
-            for suite in self.ingredients.values():
-                wanted += _pipeline.jobs("counts", suite)[:QUICK_BOXES]
-            if not self.suite.haloes:
-                wanted += self._clustering_jobs(True) + self._clustering_jobs(False)
+            jobs += self._jobs_beyond_the_tables()
+        matched_boxes = range(min(self.suite.n_boxes, _MATCHED_BOXES))
         for hod in self.tilted, *self.stepped.values():
-            wanted += self._jobs(hod, range(self.suite.n_boxes)[:MATCHED_BOXES])
-        self._ensure(wanted)
+            jobs += self._counting_jobs(hod, matched_boxes)
+        self._compute_missing(jobs)
 
     def statistic(self, name: str, density: str = "own", suite: Suite | None = None) -> Statistic:
-        """``'projected'`` or ``'anisotropic'`` in every sub-volume, of this suite or another.
+        """Measure w or ξ in every sub-volume.
 
-        ``density`` is as in `decorrelate.mocks.run`.
+        Parameters
+        ----------
+        name : {'projected', 'anisotropic'}
+            w or ξ.
+        density : {'own', 'mixed', 'global'}
+            The densities that set the random counts: the sub-volume's twice, the sub-volume's and
+            the box's, or the box's twice.
+        suite : Suite, optional
+            Other mocks to measure, in place of the study's own.
+
+        Returns
+        -------
+        Statistic
+            The measurements, with their covariance and the paper's transforms.
         """
         _check_name(name)
-        return self._statistic(name, _pipeline.jobs("counts", suite or self.suite), density)
+        if suite is None:
+            suite = self.suite
+        return self._measure(name, _pipeline.jobs("counts", suite), density)
 
     def checks(self) -> Arrays:
-        """Counts of haloes and galaxies, bias and velocities, beside theory; a row for each box."""
+        """Compare the mocks with theory.
+
+        Returns
+        -------
+        dict of arrays
+            Counts of haloes and galaxies, bias and velocities, with a row for each box.
+        """
         return self._results(_pipeline.jobs("checks", self.suite))
 
     def halo_clustering(self, infall: bool = True) -> Arrays:
-        """The real-space ξ of simulated haloes in a few boxes, and in the Dark Quest suite.
+        """Measure the real-space ξ of the simulated haloes, to compare with an N-body suite.
 
-        ``ours`` is by box, two samples and shell; ``dark_quest`` likewise, without the box. The
-        samples reach down to ``log_densities`` in (h/Mpc)³, and ``shells`` are edges in Mpc/h.
+        Parameters
+        ----------
+        infall : bool
+            Whether neighbouring haloes fall toward each other.
+
+        Returns
+        -------
+        dict of arrays
+            ``ours`` is by box, two samples and shell; ``dark_quest`` likewise, without the box. The
+            samples reach down to ``log_densities`` in (h/Mpc)³, and ``shells`` are edges in Mpc/h.
         """
         return {
             "ours": self._results(self._clustering_jobs(infall))["xi"],
@@ -133,93 +199,202 @@ class Study:
 
     @property
     def stepped(self) -> dict[str, HOD]:
-        """The HOD with each of its five parameters raised in turn."""
-        hod = self.suite.hod
-        return {key: replace(hod, **{key: getattr(hod, key) + step}) for key, step in STEPS.items()}
+        """The HOD with each of its five parameters raised in turn, by the parameter's name."""
+        hods = {}
+        for parameter, step in STEPS.items():
+            raised = getattr(self.suite.hod, parameter) + step
+            hods[parameter] = replace(self.suite.hod, **{parameter: raised})
+        return hods
 
     @property
     def ingredients(self) -> dict[str, Suite]:
-        """The same boxes with each ingredient added in turn, and last with a wider halo edge."""
-        full = replace(self.suite, infall=True, shapes=True, outskirts=True, jeans=True)
-        ladder = {
-            "plain": replace(full, infall=False, shapes=False, outskirts=False, jeans=False),
-            "infall": replace(full, shapes=False, outskirts=False, jeans=False),
-            "shapes": replace(full, outskirts=False, jeans=False),
-            "outskirts": replace(full, jeans=False),
-            "jeans": full,
-            "wider": replace(full, linking_length=_LONGER_LINK),
+        """The same boxes with each ingredient added in turn, and last with a wider halo edge.
+
+        N-body haloes have none.
+        """
+        if self.suite.haloes:
+            return {}
+        plain = replace(self.suite, infall=False, shapes=False, outskirts=False, jeans=False)
+        infall = replace(plain, infall=True)
+        shapes = replace(infall, shapes=True)
+        outskirts = replace(shapes, outskirts=True)
+        jeans = replace(outskirts, jeans=True)
+        return {
+            "plain": plain,
+            "infall": infall,
+            "shapes": shapes,
+            "outskirts": outskirts,
+            "jeans": jeans,
+            "wider": replace(jeans, linking_length=_LONGER_LINK),
         }
-        return {} if full.haloes else ladder
 
     def difference(self, name: str, hod: HOD, boxes: range | None = None) -> Array:
-        """The change in the mean of a statistic when the same haloes get another HOD."""
-        boxes = boxes or self.perturbed_boxes
-        after, before = (self._statistic(name, self._jobs(h, boxes)) for h in (hod, self.suite.hod))
+        """Find how a statistic changes when the same haloes get other galaxies.
+
+        Parameters
+        ----------
+        name : {'projected', 'anisotropic'}
+            w or ξ.
+        hod : HOD
+            The other rule for placing galaxies in haloes.
+        boxes : range, optional
+            The boxes to measure in; by default ``perturbed_boxes``.
+
+        Returns
+        -------
+        array
+            The change in the mean of each bin.
+        """
+        if not boxes:
+            boxes = self.perturbed_boxes
+        after = self._measure(name, self._counting_jobs(hod, boxes))
+        before = self._measure(name, self._counting_jobs(self.suite.hod, boxes))
         return after.mean - before.mean
 
     def tilt(self, name: str) -> Array:
-        """The `difference` that s = 0.2 makes."""
+        """Find the `difference` that the `tilted` HOD makes, which has s = 0.2.
+
+        Parameters
+        ----------
+        name : {'projected', 'anisotropic'}
+            w or ξ.
+
+        Returns
+        -------
+        array
+            The change in the mean of each bin.
+        """
         return self.difference(name, self.tilted)
 
     def derivatives(self, name: str) -> dict[str, Array]:
-        """The derivative of a statistic with respect to each HOD parameter."""
-        return {key: self.difference(name, hod) / STEPS[key] for key, hod in self.stepped.items()}
+        """Differentiate a statistic with respect to the HOD, from the `stepped` changes.
+
+        Parameters
+        ----------
+        name : {'projected', 'anisotropic'}
+            w or ξ.
+
+        Returns
+        -------
+        dict of arrays
+            For each of the five parameters, the derivative of each bin.
+        """
+        derivatives = {}
+        for parameter, hod in self.stepped.items():
+            derivatives[parameter] = self.difference(name, hod) / STEPS[parameter]
+        return derivatives
 
     def refitted(self) -> HOD:
-        """The tilted HOD, with the other five parameters moved to undo its change in w.
+        """Move the other five parameters of the `tilted` HOD, to undo its change in w.
 
         Two Gauss-Newton steps minimise the χ² of a whole box. The slopes hold only nearby, so
-        each parameter has a Gaussian prior as wide as its entry in `STEPS`.
+        each parameter has a Gaussian prior as wide as its step in `stepped`.
+
+        Returns
+        -------
+        HOD
+            The best fit, to three decimals.
         """
         w = self.statistic("projected")
-        root = np.linalg.cholesky(w.cov / self.suite.bins.divisions**3)
+        cov_of_box = w.cov / self.suite.bins.divisions**3
+        root = np.linalg.cholesky(cov_of_box)
         changes = [self.difference(w.name, hod) for hod in self.stepped.values()]
         design = np.linalg.solve(root, np.column_stack(changes))
-        hod, steps = self.tilted, np.zeros(len(STEPS))
-        for _ in range(2):
-            target = design @ steps - np.linalg.solve(root, self.difference(w.name, hod))
-            steps = np.linalg.solve(design.T @ design + np.eye(len(STEPS)), design.T @ target)
-            values = {
-                key: round(float(getattr(self.suite.hod, key) + step * STEPS[key]), 3)
-                for key, step in zip(STEPS, steps, strict=True)
-            }
-            hod = replace(hod, **values | {"kappa": max(values["kappa"], 0.0)})
+        curvature = design.T @ design + np.eye(len(STEPS))
+
+        hod = self.tilted
+        n_steps: Array = np.zeros(len(STEPS))
+        for _ in range(_REFIT_STEPS):
+            remaining = np.linalg.solve(root, self.difference(w.name, hod))
+            target = design @ n_steps - remaining
+            n_steps = np.linalg.solve(curvature, design.T @ target)
+            hod = self._tilted_and_moved(n_steps)
         return hod
 
     def refit(self, name: str) -> Array:
-        """The `difference` that the `refitted` HOD makes, in boxes that took no part in the fit."""
+        """Find the `difference` that the `refitted` HOD makes, in boxes that it was not fitted to.
+
+        Parameters
+        ----------
+        name : {'projected', 'anisotropic'}
+            w or ξ.
+
+        Returns
+        -------
+        array
+            The change in the mean of each bin.
+        """
         return self.difference(name, self.refitted(), self._fresh_boxes)
 
     def matched(self, name: str) -> Array:
-        """The change in a statistic under a perturbation like the paper's, as in our tables.
+        """Find the change under a perturbation like the paper's, as in the book's two tables.
 
         It is the `tilt` plus some amount of each of the `stepped` changes. Many such sums give
         the paper's untransformed ratios of diagonal to true χ², and in one box its true χ² of w.
         This is the one whose transformed ratios are nearest to the median of them all.
+
+        Parameters
+        ----------
+        name : {'projected', 'anisotropic'}
+            w or ξ.
+
+        Returns
+        -------
+        array
+            The change in the mean of each bin.
         """
         _check_name(name)
         return family(self).delta(name)
 
-    def _jobs(self, hod: HOD, boxes: range) -> list[Job]:
-        return [Job("counts", replace(self.suite, hod=hod), box) for box in boxes]
+    def _tilted_and_moved(self, n_steps: Array) -> HOD:
+        """The tilted HOD, with each other parameter moved by this many of its steps."""
+        values = {}
+        for parameter, count in zip(STEPS, n_steps, strict=True):
+            moved = getattr(self.suite.hod, parameter) + count * STEPS[parameter]
+            values[parameter] = round(float(moved), 3)
+        values["kappa"] = max(values["kappa"], 0.0)
+        return replace(self.tilted, **values)
+
+    def _jobs_beyond_the_tables(self) -> list[Job]:
+        if self.suite.n_boxes < QUICK_BOXES:
+            raise ValueError(
+                f"the book needs {QUICK_BOXES} boxes or more, not {self.suite.n_boxes}"
+            )
+        jobs = _pipeline.jobs("checks", self.suite)
+        for suite in self.ingredients.values():
+            jobs += _pipeline.jobs("counts", suite)[:QUICK_BOXES]
+        if not self.suite.haloes:
+            jobs += self._clustering_jobs(infall=True)
+            jobs += self._clustering_jobs(infall=False)
+        return jobs
+
+    def _counting_jobs(self, hod: HOD, boxes: range) -> list[Job]:
+        suite = replace(self.suite, hod=hod)
+        return [Job("counts", suite, box) for box in boxes]
 
     def _clustering_jobs(self, infall: bool) -> list[Job]:
+        n_boxes = _CLUSTERING_BOXES if infall else _CLUSTERING_BOXES_WITHOUT_INFALL
         suite = replace(self.suite, infall=infall)
-        return _pipeline.jobs("clustering", suite)[: _CLUSTERING_BOXES if infall else 2]
+        return _pipeline.jobs("clustering", suite)[:n_boxes]
 
-    def _results(self, wanted: list[Job]) -> Arrays:
-        self._ensure(wanted)
-        boxes = [_pipeline.result(job, self._folder) for job in wanted]
-        return {name: np.array([box[name] for box in boxes]) for name in boxes[0]}
-
-    def _ensure(self, wanted: list[Job]) -> None:
-        if missing := _pipeline.missing(wanted, self._folder):
-            with workers(*self._workers) as executor:
+    def _compute_missing(self, jobs: list[Job]) -> None:
+        missing = _pipeline.missing(jobs, self._folder)
+        if missing:
+            with workers(self._n_jobs, self._scheduler) as executor:
                 _pipeline.prepare(missing, executor, self._folder, progress=True)
 
-    def _statistic(self, name: str, wanted: list[Job], density: str = "own") -> Statistic:
-        self._ensure(wanted)
-        w, xi, box = _pipeline.measurements(wanted, self._folder, density)
+    def _results(self, jobs: list[Job]) -> Arrays:
+        """The arrays of each job, stacked by name."""
+        self._compute_missing(jobs)
+        boxes = [_pipeline.result(job, self._folder) for job in jobs]
+        stacked = {}
+        for name in boxes[0]:
+            stacked[name] = np.array([box[name] for box in boxes])
+        return stacked
+
+    def _measure(self, name: str, jobs: list[Job], density: str = "own") -> Statistic:
+        self._compute_missing(jobs)
+        w, xi, box = _pipeline.measurements(jobs, self._folder, density)
         if name == "projected":
             return Statistic(name, w, box, w.shape[1:])
         return Statistic(name, xi, box, self.suite.bins.xi_shape)
@@ -227,18 +402,30 @@ class Study:
 
 @functools.lru_cache(1)
 def family(study: Study) -> Family:
-    """The family in a study's mocks."""
-    few = replace(study.suite, n_boxes=min(MATCHED_BOXES, study.suite.n_boxes))
-    hods = few.hod, study.tilted, *study.stepped.values()
-    statistics, changes = {}, {}
-    for name in paper.CHI2:
-        statistics[name] = study.statistic(name)
-        if len(statistics[name].samples) <= len(statistics[name].mean):
+    """The perturbations of a study's mocks that give the paper's untransformed χ²."""
+    statistics = {}
+    changes = {}
+    for name in STATISTICS:
+        statistic = study.statistic(name)
+        if len(statistic.samples) <= len(statistic.mean):
             raise ValueError("a true χ² needs more sub-volumes than bins; add boxes")
-        samples = np.array([study.statistic(name, suite=replace(few, hod=h)).samples for h in hods])
-        means = samples.reshape(len(hods), few.n_boxes, -1, samples.shape[-1]).mean(axis=2)
-        changes[name] = (means[1:] - means[0]).swapaxes(0, 1)
-    return Family(statistics, changes, few.bins.divisions**3)
+        statistics[name] = statistic
+        changes[name] = _changes_by_box(study, name)
+    return Family(statistics, changes, per_box=study.suite.bins.divisions**3)
+
+
+def _changes_by_box(study: Study, name: str) -> Array:
+    """What the tilt and each of the five steps do to a statistic, as (box, change, bin)."""
+    n_boxes = min(study.suite.n_boxes, _MATCHED_BOXES)
+
+    def box_means(hod: HOD) -> Array:
+        suite = replace(study.suite, n_boxes=n_boxes, hod=hod)
+        samples = study.statistic(name, suite=suite).samples
+        return samples.reshape(n_boxes, -1, samples.shape[-1]).mean(axis=1)
+
+    before = box_means(study.suite.hod)
+    changes = [box_means(hod) - before for hod in (study.tilted, *study.stepped.values())]
+    return np.stack(changes, axis=1)
 
 
 def _check_name(name: str) -> None:

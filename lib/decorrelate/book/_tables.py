@@ -2,21 +2,31 @@
 
 from .._transforms.diagnostics import chi2
 from . import paper
+from ._matching import Family
 from ._statistic import Statistic
 from ._study import Study, family
+
+_HEADER = ["", "Parameters", "Residual, ours", "paper", "χ² diagonal/true, ours", "paper"]
+_FEWEST_BOXES_FOR_ERRORS = 3
 
 
 def scores(study: Study, name: str) -> dict[str, dict[str, float]]:
     """A table as numbers, with the χ² of three perturbations in one sub-volume."""
     statistic = study.statistic(name)
-    deltas = {"": study.tilt(name), "_refitted": study.refit(name), "_matched": study.matched(name)}
+    perturbations = {
+        "chi2": study.tilt(name),
+        "chi2_refitted": study.refit(name),
+        "chi2_matched": study.matched(name),
+    }
+
     table = {}
     for method in paper.METHODS:
-        n_params = 0 if method == "none" else statistic.transforms[method].n_params
-        row = table[method] = {"n_params": n_params, "residual": statistic.residual(method)}
-        for suffix, delta in deltas.items():
-            row[f"chi2{suffix}"] = chi2(*statistic.transformed(method, delta), diagonal=True)
-            row[f"chi2{suffix}_true"] = chi2(delta, statistic.cov)
+        row = {"n_params": _n_params(statistic, method), "residual": statistic.residual(method)}
+        for key, delta in perturbations.items():
+            delta_after, cov_after = statistic.transformed(method, delta)
+            row[key] = chi2(delta_after, cov_after, diagonal=True)
+            row[f"{key}_true"] = chi2(delta, statistic.cov)
+        table[method] = row
     return table
 
 
@@ -26,22 +36,44 @@ def their_ratio(name: str, method: str) -> float:
 
 
 def comparison(study: Study, name: str) -> tuple[list[str], list[list[str]]]:
-    """A table's header and rows, ours beside the paper's. Errors need three boxes."""
+    """A table's header and rows, with our numbers beside the paper's."""
     matched = family(study)
     statistic = matched.statistics[name]
-    header = ["", "Parameters", "Residual, ours", "paper", "χ² diagonal/true, ours", "paper"]
+    with_errors = study.suite.n_boxes >= _FEWEST_BOXES_FOR_ERRORS
+
     rows = []
     for method, label in paper.METHODS.items():
-        n_params = 0 if method == "none" else statistic.transforms[method].n_params
-        residual = f"{statistic.residual(method):.3f}"
-        ratio = f"{statistic.chi2_ratio(method, matched.delta(name)):.2f}"
-        if study.suite.n_boxes > 2:
-            residual += f" ± {statistic.jackknife(Statistic.residual, method).error:.1g}"
-        if method == "none":
-            ratio += ", matched"
-        elif study.suite.n_boxes > 2:
-            ratio = f"{matched.jackknife(name, method):.2f}"
-        theirs = paper.RESIDUAL[name][method], f"{their_ratio(name, method):.2f}"
-        rows.append([label, f"{n_params}", residual, theirs[0], ratio, theirs[1]])
+        rows.append(
+            [
+                label,
+                str(_n_params(statistic, method)),
+                _residual_cell(statistic, method, with_errors),
+                paper.RESIDUAL[name][method],
+                _ratio_cell(matched, name, method, with_errors),
+                f"{their_ratio(name, method):.2f}",
+            ]
+        )
     rows.append(["Noise floor", "", f"{statistic.noise_floor:.3f}", "", "", ""])
-    return header, rows
+    return list(_HEADER), rows
+
+
+def _n_params(statistic: Statistic, method: str) -> int:
+    if method == "none":
+        return 0
+    return statistic.transforms[method].n_params
+
+
+def _residual_cell(statistic: Statistic, method: str, with_errors: bool) -> str:
+    if not with_errors:
+        return f"{statistic.residual(method):.3f}"
+    residual = statistic.jackknife(Statistic.residual, method)
+    return f"{residual.value:.3f} ± {residual.error:.1g}"
+
+
+def _ratio_cell(matched: Family, name: str, method: str, with_errors: bool) -> str:
+    ratio = matched.statistics[name].chi2_ratio(method, matched.delta(name))
+    if method == "none":
+        return f"{ratio:.2f}, matched"
+    if not with_errors:
+        return f"{ratio:.2f}"
+    return f"{matched.jackknife(name, method):.2f}"

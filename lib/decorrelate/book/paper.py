@@ -5,9 +5,15 @@ Their entries are strings, which keep the printed digits. Three of them set `Stu
 the rest serve only for comparison.
 """
 
+from __future__ import annotations
+
+import math
+
 import numpy as np
 
 from .._support.checks import Array
+from .._transforms.method import VARIANTS
+from .._transforms.stencil import city_block_length, neighbours, offset_name, reverse
 
 __all__ = ["CHI2", "CHI2_TRUE", "METHODS", "N_PARAMS", "REMARKS", "RESIDUAL", "WEIGHTS", "kernel"]
 
@@ -22,6 +28,8 @@ METHODS = {
     "fs3+eps": "FS 3+ε",
 }
 
+_MIDDLE = 3  # the row and column of the bin itself, in a picture of a kernel
+
 
 def _by_method(row: str) -> dict[str, str]:
     return dict(zip(METHODS, row.split(), strict=True))
@@ -29,12 +37,13 @@ def _by_method(row: str) -> dict[str, str]:
 
 def _picture(rows: str) -> dict[str, str]:
     """Weights by offset. In the paper's pictures, d⊥ rises to the left and d∥ rises upward."""
-    return {
-        f"{3 - column:+d},{3 - row:+d}": weight
-        for row, line in enumerate(rows.strip().splitlines())
-        for column, weight in enumerate(line.split())
-        if weight.startswith("-")
-    }
+    weights = {}
+    for row, line in enumerate(rows.strip().splitlines()):
+        for column, entry in enumerate(line.split()):
+            if entry not in (".", "1"):
+                offset = (_MIDDLE - column, _MIDDLE - row)
+                weights[offset_name(offset)] = entry
+    return weights
 
 
 #: The number of parameters, from Tables 1 and 2.
@@ -104,21 +113,61 @@ WEIGHTS = {
 
 
 def kernel(statistic: str, method: str, shape: tuple[int, ...]) -> Array:
-    """One of the paper's six kernels as a matrix with unit diagonal, from its printed weights."""
-    family, _, pedestal = method.partition("+")
-    reach, known = int(family[-1]), WEIGHTS[statistic]
-    printed = known.get(method) or known.get(f"{family[:-1]}3") or known[f"{family[:-1]}3+eps"]
-    weights = {name: float(value) for name, value in printed.items()}
-    index = np.indices(shape).reshape(len(shape), -1)
-    steps = index[:, None, :] - index[:, :, None]  # from each row's bin to each column's
-    if family.startswith("fs") and len(shape) == 1:
-        steps = np.abs(steps)
-    matrix = np.where(steps.any(axis=0), weights["eps"] if pedestal else 0.0, 1.0)
+    """Build one of the paper's kernels from its printed weights.
+
+    Parameters
+    ----------
+    statistic : {'projected', 'anisotropic'}
+        w or ξ.
+    method : str
+        One of the six, such as ``'cholesky3+eps'``.
+    shape : tuple of int
+        The grid of bins. The paper's is ``(30,)`` for w, and ``(15, 9)`` for ξ.
+
+    Returns
+    -------
+    array of shape (n_bins, n_bins)
+        The kernel, with unit diagonal.
+
+    Examples
+    --------
+    >>> from decorrelate.book import paper
+    >>> paper.kernel("projected", "cholesky2", (30,))[2, :4]
+    array([-0.181, -0.387,  1.   ,  0.   ])
+    """
+    variant = VARIANTS[method]
+    weights = _printed_weights(statistic, method)
+    n_bins = math.prod(shape)
+    sides_share_weights = variant.factor == "fs" and len(shape) == 1
+
+    matrix = np.zeros((n_bins, n_bins))
+    if variant.pedestal:
+        matrix[:] = weights["eps"]
+    np.fill_diagonal(matrix, 1)
+
     if "A" in weights:
-        parabola = weights["A"] + weights["B"] * (index.T + 1 - weights["C"]) ** 2
-        matrix = np.where(steps[0] == 1, parabola, matrix)
-    for name in (name for name in weights if name[0] in "+-"):
-        offset = np.array(name.split(","), dtype=int)
-        if np.abs(offset).sum() <= reach:
-            matrix[(steps == offset[:, None, None]).all(axis=0)] = weights[name]
+        bin_numbers = np.arange(1, n_bins + 1)
+        parabola = weights["A"] + weights["B"] * (bin_numbers - weights["C"]) ** 2
+        for step in -1, 1:
+            rows, columns = neighbours(shape, (step,))
+            matrix[rows, columns] = parabola[rows]
+
+    for name, weight in weights.items():
+        if not name.startswith(("+", "-")):
+            continue
+        offset = tuple(int(step) for step in name.split(","))
+        if city_block_length(offset) > variant.reach:
+            continue
+        matrix[neighbours(shape, offset)] = weight
+        if sides_share_weights:
+            matrix[neighbours(shape, reverse(offset))] = weight
     return matrix
+
+
+def _printed_weights(statistic: str, method: str) -> dict[str, float]:
+    """The weights of a kernel, or else of the next larger one, which includes them."""
+    known = WEIGHTS[statistic]
+    factor = VARIANTS[method].factor
+    candidates = [method, f"{factor}3", f"{factor}3+eps"]
+    printed = next(known[name] for name in candidates if name in known)
+    return {name: float(value) for name, value in printed.items()}
