@@ -397,7 +397,7 @@ class Study:
         w, xi, box = _pipeline.measurements(jobs, self._folder, density)
         if name == "projected":
             return Statistic(name, w, box, w.shape[1:])
-        return Statistic(name, xi, box, self.suite.bins.xi_shape)
+        return Statistic(name, xi, box, jobs[0].suite.bins.xi_shape)
 
 
 @functools.lru_cache(1)
