@@ -13,6 +13,7 @@ covariance from few mocks.
 
 from __future__ import annotations
 
+import dataclasses
 import importlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -22,8 +23,11 @@ from numpy.typing import ArrayLike
 from ._clustering.pairs import count_pairs
 from ._clustering.statistics import sample_covariance
 from ._support.checks import Blocks, Selection
+from ._support.conversion import convert, vector_on_grid
+from ._support.matrices import convert_covariance
 from ._transforms.diagnostics import chi2, chi2_bounds, correlation, mean_residual
 from ._transforms.method import fit_variant, is_variant
+from ._transforms.stencil import as_shape
 from ._transforms.transform import Transform, load
 
 if TYPE_CHECKING:  # for editors and type checkers; when the program runs, `__getattr__` does this
@@ -83,7 +87,8 @@ def fit(
     Parameters
     ----------
     cov : array of shape (n_bins, n_bins)
-        The covariance.
+        The covariance. If it has pandas labels or an astropy unit, the other arrays that have
+        them are matched to it.
     method : str
         The paper's six are ``'cholesky2'``, ``'cholesky3'``, ``'cholesky3+eps'``, ``'fs2'``,
         ``'fs3'`` and ``'fs3+eps'``. The toolkit adds these:
@@ -142,14 +147,24 @@ def fit(
     >>> print(f"{dc.mean_residual(cov):.2f}, {dc.mean_residual(transform.covariance):.2f}")
     0.15, 0.00
     """
+    matrix = convert_covariance(cov)
     toolkit_options = [data, blocks, select, samples, n_samples]
     if is_variant(method) and all(option is None for option in toolkit_options):
-        return fit_variant(cov, method, shape, scale, direction)
+        if scale is not None and not isinstance(scale, str):
+            grid = as_shape(shape, len(matrix.values))
+            vector = vector_on_grid(convert(scale, "the prewhitening vector"), grid)
+            scale = vector.in_order_of(matrix).values
+        transform = fit_variant(matrix.values, method, shape, scale, direction)
+    else:
+        from ._toolkit.kernels.fit import Problem
+        from ._toolkit.kernels.flattening import matched_to_covariance
 
-    from ._toolkit.kernels.fit import Problem
-
-    problem = Problem(cov, shape, scale, data, blocks, select, samples, n_samples, direction)
-    return problem.fit(method)
+        scale, data, samples = matched_to_covariance(matrix, shape, blocks, scale, data, samples)
+        problem = Problem(
+            matrix.values, shape, scale, data, blocks, select, samples, n_samples, direction
+        )
+        transform = problem.fit(method)
+    return dataclasses.replace(transform, _labels=matrix.labels)
 
 
 def __getattr__(name: str) -> object:

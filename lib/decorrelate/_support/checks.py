@@ -7,9 +7,9 @@ from dataclasses import fields
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .conversion import Array as Array, convert
 from .messages import listed
 
-Array = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Blocks = int | Sequence[int] | None  # the number of equal blocks, or the length of each
 Selection = slice | Sequence[slice] | Mask | Sequence[bool] | None  # the bins to keep
@@ -58,15 +58,8 @@ def check_positive(record: object, *names: str) -> None:
 
 
 def real_array(values: ArrayLike, name: str) -> Array:
-    """Native float64, refusing whatever the conversion would silently change."""
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries; fill them or drop those bins")
-    if np.iscomplexobj(values):
-        raise ValueError(f"{name} is complex; pass real numbers")
-    try:
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be an array of numbers ({error})") from error
+    """Native float64 with NaN where masked, for an input that has no other to agree with."""
+    return convert(values, name).values
 
 
 def check_finite(values: Array, name: str) -> None:
@@ -75,8 +68,8 @@ def check_finite(values: Array, name: str) -> None:
     bad = np.flatnonzero(~np.isfinite(rows).all(axis=0))
     if bad.size:
         raise ValueError(
-            f"{name} has NaN or infinite values in bins {listed(bad)} (counted from 0); "
-            f"repair them, or {leave_out(bad)}"
+            f"{name} has NaN or infinite values in bins {listed(bad)} (counted from 0), or masked "
+            f"ones; repair them, or {leave_out(bad)}"
         )
 
 
@@ -99,15 +92,16 @@ def selected_vector(values: ArrayLike, selected: Mask, name: str) -> Array:
 
 def as_samples(values: ArrayLike, at_least: int = 2) -> Array:
     """A finite (n_realisations, n_bins) table in which every bin varies."""
-    if np.ndim(values) != 2 or 0 in np.shape(values):
+    samples = real_array(values, "the table of realisations")
+    if samples.ndim != 2 or 0 in samples.shape:
         raise ValueError(
-            f"the realisations must have shape (n_realisations, n_bins), not {np.shape(values)}; "
+            f"the realisations must have shape (n_realisations, n_bins), not {samples.shape}; "
             "flatten a grid with samples.reshape(len(samples), -1)"
         )
-    check_size(np.shape(values)[1])
-    samples = real_array(values, "the table of realisations")
+    check_size(samples.shape[1])
     if len(samples) < at_least:
         raise ValueError(f"this needs at least {at_least} realisations, but got {len(samples)}")
+    check_whole_realisations(samples)
     check_finite(samples, "the table of realisations")
     constant = np.flatnonzero(np.ptp(samples, axis=0) == 0)
     if constant.size:
@@ -117,8 +111,26 @@ def as_samples(values: ArrayLike, at_least: int = 2) -> Array:
     return samples
 
 
+def check_whole_realisations(samples: Array, names: Sequence[str] | None = None) -> None:
+    """Refuse realisations that are mostly NaN, for which leaving out bins is no cure."""
+    is_bad = ~np.isfinite(samples)
+    is_bad = is_bad[:, ~is_bad.all(axis=0)]  # a bin that is bad throughout is no row's fault
+    rows = np.flatnonzero(2 * is_bad.sum(axis=1) > is_bad.shape[1])
+    if not rows.size:
+        return
+    if names is None:
+        which = f"rows {listed(rows)} (counted from 0)"
+    else:
+        which = listed([names[row] for row in rows.tolist()])
+    raise ValueError(
+        f"the realisations in {which} are NaN, infinite or masked in most bins; "
+        "remove those realisations"
+    )
+
+
 def selected_samples(table: Array, selected: Mask) -> Array:
     """`as_samples` of the selected bins. Placeholders keep the caller's numbering in an error."""
+    check_whole_realisations(table[:, selected])
     placeholders = np.arange(len(table))[:, None]
     checked = as_samples(np.where(selected, table, placeholders))
     return checked[:, selected]

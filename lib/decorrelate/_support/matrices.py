@@ -1,9 +1,12 @@
 """Checks that a matrix is a covariance. Each error names the cause and the way out."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Array, check_finite, check_size, leave_out, real_array
+from .checks import Array, check_finite, check_size, leave_out
+from .conversion import Converted, Warn, are_row_numbers, convert
 from .messages import listed, warn
 
 # In units of correlation. Published matrices are often printed to four or five digits, and
@@ -29,16 +32,35 @@ def is_symmetric(table: Array, least: int = 3) -> bool:
     return np.allclose(table, table.T, rtol=1e-6, atol=1e-12 * largest)
 
 
-def as_square(values: ArrayLike) -> Array:
-    """A square matrix within the size limit."""
-    shape = np.shape(values)
+def convert_covariance(
+    given: ArrayLike, name: str = "the covariance", report: Warn = warn
+) -> Converted:
+    """A square matrix within the size limit, with the labels of its bins and its errors' unit."""
+    matrix = convert(given, name)
+    shape = matrix.values.shape
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 2:
         raise ValueError(
             f"a covariance must be a square matrix of at least 2 bins, not of shape {shape}; "
             "for a table of realisations, pass np.cov(samples, rowvar=False)"
         )
     check_size(shape[0])
-    return real_array(values, "the covariance")
+
+    # A table whose rows alone were sorted still says which row belongs to which column.
+    if not are_row_numbers(matrix.row_labels):
+        rows = replace(matrix, labels=matrix.row_labels, name=f"the index of {name}")
+        matrix = matrix.in_order_of(rows, report)
+        if are_row_numbers(matrix.labels):
+            matrix = replace(matrix, labels=matrix.row_labels)
+
+    unit = None
+    if matrix.unit is not None:
+        unit = matrix.unit**0.5
+    return Converted(matrix.values, name, matrix.labels, unit=unit, is_covariance=True)
+
+
+def as_square(values: ArrayLike) -> Array:
+    """A square matrix within the size limit."""
+    return convert_covariance(values).values
 
 
 def as_covariance(values: ArrayLike) -> Array:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from .._support.checks import Array, as_vector
-from .._support.matrices import as_covariance, check_definite, unit_diagonal
+from .._support.conversion import convert, vector_on_grid
+from .._support.matrices import as_covariance, check_definite, convert_covariance, unit_diagonal
 from .stencil import as_shape
 
 
@@ -82,7 +83,8 @@ def chi2(delta: ArrayLike, cov: ArrayLike, *, diagonal: bool = False) -> float:
     Parameters
     ----------
     delta : array of n_bins values
-        The difference, such as the data less a model.
+        The difference, such as the data less a model. If both it and ``cov`` have pandas labels
+        or astropy units, it is put in the order and the unit of ``cov``.
     cov : array of shape (n_bins, n_bins)
         The covariance.
     diagonal : bool
@@ -102,9 +104,11 @@ def chi2(delta: ArrayLike, cov: ArrayLike, *, diagonal: bool = False) -> float:
     >>> print(f"{dc.chi2([1, 1], cov):.2f}, {dc.chi2([1, 1], cov, diagonal=True):.2f}")
     1.25, 2.00
     """
-    cov = as_covariance(cov)
+    matrix = convert_covariance(cov)
+    difference = vector_on_grid(convert(delta, "delta"), grid=()).like(matrix)
+    cov = as_covariance(matrix.values)
     sigma = np.sqrt(np.diag(cov))
-    pulls = as_vector(delta, len(cov), "delta") / sigma
+    pulls = as_vector(difference.values, len(cov), "delta") / sigma
     if diagonal:
         return float(pulls @ pulls)
 

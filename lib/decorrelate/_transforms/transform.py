@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import Array, Mask, check_finite, real_array
+from .._support.checks import Array, Mask, check_finite
+from .._support.conversion import Converted, Labels, convert
 from .._support.files import PathLike, atomic
 from .stencil import Shape
 
@@ -59,6 +60,7 @@ class Transform:
     selected: Mask = field(repr=False)
     normalised: Mask = field(repr=False)
     _n_samples: int | None = field(default=None, repr=False)  # behind the covariance, if known
+    _labels: Labels | None = field(default=None, repr=False)  # of the covariance, if it had any
 
     @property
     def n_params(self) -> int:
@@ -82,10 +84,12 @@ class Transform:
         ----------
         x : array
             A vector, a grid of `shape`, or a stack of either. A vector may hold the selected bins
-            or all of the input's bins.
+            or all of the input's bins. If it and the covariance have pandas labels, it is first
+            put in the order of the covariance.
         about : array, optional
             A reference f, such as a model. Only the departure from it is then transformed:
             f + T (x − f). That keeps the features of f in place, and changes no error and no χ².
+            Its labels and astropy unit, if it has any, are matched to those of ``x``.
 
         Returns
         -------
@@ -101,20 +105,25 @@ class Transform:
         >>> transform.apply([3, 3])
         array([3., 3.])
         """
-        rows, result_shape = self._as_rows(x, "the vector")
+        fitted = Converted(self.covariance, "the covariance", self._labels)
+        vector = convert(x, "the vector").in_order_of(fitted)
+        rows, result_shape = self._as_rows(vector)
         if about is None:
             transformed = rows @ self.matrix.T
             return transformed.reshape(result_shape)
 
-        reference, _ = self._as_rows(about, "the reference")
+        curve = convert(about, "the reference").in_unit_of(vector)
+        curve = curve.in_order_of(vector if self._labels is None else fitted)
+        reference, _ = self._as_rows(curve)
         if len(reference) not in (1, len(rows)):
             raise ValueError(f"there are {len(reference)} references for {len(rows)} vectors")
         transformed = reference + (rows - reference) @ self.matrix.T
         return transformed.reshape(result_shape)
 
-    def _as_rows(self, x: ArrayLike, name: str) -> tuple[Array, Shape]:
+    def _as_rows(self, given: Converted) -> tuple[Array, Shape]:
         """A row of selected bins for each vector, and the shape to give the result."""
-        values = real_array(x, name)
+        values = given.values
+        name = given.name
         n_bins = len(self.matrix)
         last_axis = values.shape[-1:]
         ends_in_grid = values.shape[-len(self.shape) :] == self.shape
@@ -139,7 +148,7 @@ class Transform:
         path : str or path
             The file to write. It is a versioned npz archive, free of pickles.
         """
-        header = {
+        header: dict[str, object] = {
             "format": _FORMAT,
             "method": self.method,
             "parameters": self.parameters,
@@ -147,6 +156,8 @@ class Transform:
             "blocks": self.blocks,
             "n_samples": self._n_samples,
         }
+        if self._labels is not None:
+            header["labels"] = self._labels
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         with atomic(path) as stream:
             np.savez(stream, format_version=_FORMAT_VERSION, header=json.dumps(header), **arrays)
@@ -178,6 +189,7 @@ def load(path: PathLike) -> Transform:
                     shape=tuple(header["shape"]),
                     blocks=tuple(header["blocks"]),
                     _n_samples=header.get("n_samples"),
+                    _labels=tuple(header.get("labels", ())) or None,
                     **{name: file[name] for name in _ARRAYS},
                 )
     except _SIGNS_OF_DAMAGE as error:

@@ -17,11 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ..._support.checks import Array, Blocks, Selection, real_array
-from ..._support.matrices import check_definite, unit_diagonal
+from ..._support.checks import Array, Blocks, Selection
+from ..._support.conversion import convert
+from ..._support.matrices import check_definite, convert_covariance, unit_diagonal
 from ..._transforms.products import LARGE, times
 from ..._transforms.stencil import Indices, Shape
 from .bins import SelectedBins, select_bins
+from .flattening import flat_vector
 from .grids import polynomials
 
 _ORDER = 3  # of the differences
@@ -49,9 +51,11 @@ def smooth(
     Parameters
     ----------
     data : array
-        The measured vector. Without ``blocks``, a 2-D array is smoothed as a grid.
+        The measured vector. Without ``blocks``, a 2-D array is smoothed as a grid. With them,
+        it has a row or a column for each block.
     cov : array of shape (n_bins, n_bins)
-        Its covariance, which may be singular.
+        Its covariance, which may be singular. If both have pandas labels or astropy units, the
+        covariance is matched to the data.
     blocks : int or sequence of int, optional
         For stacked statistics: the number of equal blocks, or their lengths. Each is smoothed
         alone.
@@ -74,14 +78,16 @@ def smooth(
     >>> print(f"{curve[9]:.1f}, {curve[10]:.1f}")
     10.0, 10.0
     """
-    values = real_array(data, "the data vector")
+    given = convert(data, "the data vector")
     shape = None
-    if values.ndim == 2 and blocks is None:
-        shape = values.shape
+    if given.values.ndim == 2 and blocks is None:
+        shape = given.values.shape
+    vector = flat_vector(given, shape, blocks)
+    matrix = convert_covariance(cov).like(vector)
 
-    bins = select_bins(cov, shape, blocks, select)
+    bins = select_bins(matrix.values, shape, blocks, select)
     check_definite(unit_diagonal(bins.cov), singular_ok=True)
-    values = bins.vector(values, "the data vector")
+    values = bins.vector(vector.values, "the data vector")
     return smoothed(values, bins.cov, bins).reshape(bins.grid)
 
 
