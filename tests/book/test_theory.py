@@ -1,6 +1,4 @@
-"""Each result that the chapters on theory derive, found again by other means."""
-
-from types import SimpleNamespace
+"""What the cells of the chapters on theory return, against numbers found by other means."""
 
 import numpy as np
 import pytest
@@ -14,7 +12,7 @@ from references import run_cells
 
 
 @pytest.fixture(scope="module")
-def t():
+def theory():
     return run_cells("theory")
 
 
@@ -25,136 +23,303 @@ def rings():
 
 @pytest.fixture(scope="module")
 def limits():
-    cells = ("def gaussian_covariance", "def measured_power", "def extra_pairs")
+    """The cells of the limits chapter that need no mocks."""
+    cells = ("study = Study()", "def gaussian_covariance", "def measured_power", "def extra_pairs")
     imported = {"np": np, "special": special, "dc": dc, "Study": Study, "Statistic": Statistic}
     return run_cells("limits", cells, **imported)
 
 
-def sine_transform(f, frequency):
-    near = integrate.quad(lambda x: f(x) * np.sin(frequency * x), 0, 1)[0]
-    return near + integrate.quad(f, 1, np.inf, weight="sin", wvar=frequency)[0]
+def solution(chapter, visible, words):
+    """Run the solution that contains some words, after the chapter's visible cells."""
+    return run_cells(chapter, [words], **vars(visible))
 
 
-def ideal_fisher(n):
-    r = np.arange(1.0, n + 1)
-    return dc.correlation(np.linalg.inv(1 / np.maximum.outer(r, r)))
+def sine_transform(function, frequency):
+    near, _ = integrate.quad(lambda x: function(x) * np.sin(frequency * x), 0, 1)
+    far, _ = integrate.quad(function, 1, np.inf, weight="sin", wvar=frequency)
+    return near + far
 
 
-def shell_covariance(centres, width, points=400):
-    """The volume average of 1/max over pairs of thick shells, by a Riemann sum."""
-    r = centres[:, None] + width * ((np.arange(points) + 0.5) / points - 0.5)
-    weight = r**2 / (r**2).sum(axis=1, keepdims=True)
-    outer = (weight / r).sum(axis=1)
-    cov = np.minimum.outer(outer, outer)
-    np.fill_diagonal(
-        cov, [w @ (1 / np.maximum.outer(x, x)) @ w for x, w in zip(r, weight, strict=True)]
-    )
+def reduced_inverse(cov):
+    return dc.correlation(np.linalg.inv(cov))
+
+
+def thin_shells(radii):
+    return 1 / np.maximum.outer(radii, radii)
+
+
+def thin_rings(radii):
+    return np.log(1000 / np.maximum.outer(radii, radii))
+
+
+def thick_bins(thin, centres, width, dimensions, points=400):
+    """The covariance of thick shells or rings, by a Riemann sum over the thin ones in each."""
+    across = width * ((np.arange(points) + 0.5) / points - 0.5)
+    between = []
+    within = []
+    for centre in centres:
+        radii = centre + across
+        weights = radii ** (dimensions - 1)
+        weights /= weights.sum()
+        pairs = thin(radii)
+        between.append(weights @ np.diag(pairs))
+        within.append(weights @ pairs @ weights)
+    cov = np.minimum.outer(between, between)
+    np.fill_diagonal(cov, within)
     return cov
 
 
-def test_the_power_spectrum(t):
-    expected = sine_transform(lambda r: 4 * np.pi * r * (5 / r) ** 2 / 0.7, 0.7)
-    assert_allclose(float(t.power.subs({t.r0: 5, t.k: 0.7})), expected, rtol=1e-6)
+def slope_covariance(cov):
+    return np.diff(np.diff(cov, axis=0), axis=1)
 
 
-def test_the_covariance_of_two_vectors_and_its_constant(t):
-    amplitude = float(t.power.subs({t.r0: 5, t.k: 1}))
-    expected = sine_transform(lambda k: 2 / 1e6 * (amplitude / k) ** 2 * k / (2 * np.pi**2 * 3), 3)
-    found = t.point_covariance.subs({t.r0: 5, t.V: 1e6, t.u: 3})
+@pytest.fixture(scope="module")
+def touching_shells():
+    """31 shells of unit width, far enough out to be narrow compared with their radius."""
+    return thick_bins(thin_shells, np.arange(10_000.0, 10_031), 1, dimensions=3)
+
+
+# Thin shells
+
+
+def test_the_power_spectrum(theory):
+    r0 = 5
+    k = 0.7
+    expected = sine_transform(lambda r: 4 * np.pi * r * (r0 / r) ** 2 / k, k)
+    found = theory.power.subs({theory.r0: r0, theory.k: k})
     assert_allclose(float(found), expected, rtol=1e-6)
 
 
+def test_the_variance_of_a_mode_against_white_noise(theory):
+    power = 3
+    noise = np.random.default_rng(0).normal(scale=np.sqrt(power), size=400_000)
+    measured = np.abs(np.fft.rfft(noise, norm="ortho")) ** 2
+    found = theory.mode_variance.subs(theory.P, power)
+    assert_allclose(float(found), measured.var(), rtol=0.03)  # five standard errors
+
+
+def test_the_covariance_of_two_vectors_and_its_constant(theory):
+    amplitude = float(theory.power.subs({theory.r0: 5, theory.k: 1}))
+    volume = 1e6
+    u = 3
+
+    def integrand(k):
+        return 2 / volume * (amplitude / k) ** 2 * k / (2 * np.pi**2 * u)
+
+    found = theory.point_covariance.subs({theory.r0: 5, theory.V: volume, theory.u: u})
+    assert_allclose(float(found), sine_transform(integrand, u), rtol=1e-6)
+
+
 @pytest.mark.parametrize("inner", [0.1, 2.0, 2.9])
-def test_gauss_s_law(t, inner):
-    expected = integrate.quad(lambda mu: (inner**2 + 9 - 6 * inner * mu) ** -0.5 / 2, -1, 1)[0]
-    assert_allclose(float(t.shell_average.subs({t.r_i: inner, t.r_j: 3})), expected)
+def test_gauss_s_law(theory, inner):
+    total, _ = integrate.quad(lambda mu: (inner**2 + 9 - 6 * inner * mu) ** -0.5, -1, 1)
+    found = theory.shell_average.subs({theory.r_i: inner, theory.r_j: 3})
+    assert_allclose(float(found), total / 2)
 
 
 @pytest.mark.parametrize("n", [2, 3, 9])
-def test_the_tridiagonal_inverse_with_its_edge_rows(t, n):
+def test_the_tridiagonal_inverse_with_its_edge_rows(theory, n):
     a = np.sort(np.random.default_rng(n).uniform(1, 2, n))[::-1]
-    padded = np.r_[1e12, a, 0]
+    padded = np.concatenate([[1e12], a, [0]])
+    entries = [theory.row[name] for name in (theory.before, theory.centre, theory.after)]
     built = np.zeros((n, n + 2))
     for j in range(1, n + 1):
-        values = {t.a[t.j + step]: padded[j + step] for step in (-1, 0, 1)}
-        built[j - 1, j - 1 : j + 2] = [t.row[x].subs(values) for x in (t.before, t.centre, t.after)]
-    assert_allclose(built[:, 1:-1], np.linalg.inv(np.minimum.outer(a, a)), rtol=1e-8, atol=1e-8)
+        values = {theory.a[theory.j + step]: padded[j + step] for step in (-1, 0, 1)}
+        built[j - 1, j - 1 : j + 2] = [entry.subs(values) for entry in entries]
+    expected = np.linalg.inv(np.minimum.outer(a, a))
+    assert_allclose(built[:, 1:-1], expected, rtol=1e-8, atol=1e-8)
 
 
-def test_even_spacing(t):
-    r = 1.3 + 0.5 * np.arange(12)
-    fisher = np.linalg.inv(1 / np.maximum.outer(r, r))
-    at = {t.r: r[5], t.Delta: 0.5}
-    assert_allclose([float(x.subs(at)) for x in (t.diagonal, t.off_diagonal)], fisher[5, 5:7])
-    assert_allclose(np.diag(dc.correlation(fisher), 1)[1:-1], float(t.reduced))
+def test_even_spacing(theory):
+    radii = 1.3 + 0.5 * np.arange(12)
+    fisher = np.linalg.inv(thin_shells(radii))
+    at = {theory.r: radii[5], theory.Delta: 0.5}
+    assert_allclose(float(theory.diagonal.subs(at)), fisher[5, 5])
+    assert_allclose(float(theory.off_diagonal.subs(at)), fisher[5, 6])
+    assert_allclose(np.diag(dc.correlation(fisher), 1)[1:-1], float(theory.reduced))
 
 
-def test_the_limit_of_the_cholesky_factor():
-    factor = np.linalg.cholesky(ideal_fisher(600))
-    assert_allclose(factor[500:502, 500], [0.5**0.5, -(0.5**0.5)], atol=1e-3)
+@pytest.fixture(scope="module")
+def large_fisher():
+    return reduced_inverse(thin_shells(np.arange(1.0, 601)))
 
 
-def test_the_symmetric_root(t):
-    values, vectors = linalg.eigh(ideal_fisher(600))
-    row = vectors[300] * np.sqrt(values) @ vectors[300:306].T
-    assert_allclose([float(t.symmetric_root.subs(t.m, m)) for m in range(6)], row, atol=1e-5)
+@pytest.mark.parametrize("j", [1, 2, 7, 100])
+def test_each_column_of_the_cholesky_factor(theory, large_fisher, j):
+    factor = np.linalg.cholesky(large_fisher)
+    assert_allclose(float(theory.cholesky_diagonal.subs(theory.j, j)), factor[j - 1, j - 1])
+    assert_allclose(float(theory.cholesky_below.subs(theory.j, j)), factor[j, j - 1])
 
 
-def test_multipoles_are_independent():
-    mu, weight = legendre.leggauss(40)
+def test_the_limit_of_the_cholesky_factor(theory, large_fisher):
+    factor = np.linalg.cholesky(large_fisher)
+    found = [float(theory.diagonal_limit), float(theory.below_limit)]
+    assert_allclose(found, factor[500:502, 500], atol=1e-3)
+
+
+def test_the_weight_of_a_thin_neighbour(theory):
+    factor = np.linalg.cholesky(np.linalg.inv(thin_shells(np.arange(1.0, 11))))
+    assert_allclose(np.diag(factor, -1) / np.diag(factor)[:-1], float(theory.thin_weight))
+
+
+def test_the_symmetric_root(theory, large_fisher):
+    values, vectors = linalg.eigh(large_fisher)
+    root = (vectors * np.sqrt(values)) @ vectors.T
+    found = [float(theory.symmetric_root.subs(theory.m, m)) for m in range(6)]
+    assert_allclose(found, root[300, 300:306], atol=1e-5)
+
+
+def test_the_slopes_of_thin_shells_are_independent(theory):
+    slopes = slope_covariance(thin_shells(np.array([1.0, 1.5, 4, 4.2, 9])))
+    found = np.array(theory.thin_slopes, dtype=float)
+    assert_allclose(found, dc.correlation(slopes), atol=1e-12)
+
+
+# Thick shells
+
+
+def test_the_self_term_is_first_order(theory):
+    cov = thick_bins(thin_shells, [9.0, 10.0], 0.01, dimensions=3)
+    at = {theory.r: 10, theory.Delta: 0.01}
+    found = [float(mean.removeO().subs(at)) for mean in (theory.between, theory.within)]
+    assert_allclose(np.subtract(found, 0.1), cov[:, 1] - 0.1, rtol=1e-2, atol=2e-8)
+
+
+def test_the_self_term_in_steps(theory, touching_shells):
+    cov = touching_shells
+    step = cov[0, 15] - cov[0, 16]
+    assert_allclose(float(theory.self_term), (cov[15, 15] - cov[0, 15]) / step, atol=1e-4)
+
+
+def test_the_slopes_of_thick_shells_are_correlated(theory, touching_shells):
+    slopes = slope_covariance(touching_shells)[14:18, 14:18]
+    step = touching_shells[0, 15] - touching_shells[0, 16]
+    assert_allclose(np.array(theory.thick_slopes, dtype=float), slopes / step, atol=1e-3)
+    assert_allclose(float(theory.slope_correlation), dc.correlation(slopes)[1, 2], atol=1e-4)
+
+
+def test_the_cholesky_weights_of_thick_shells(theory, touching_shells):
+    factor = np.linalg.cholesky(np.linalg.inv(touching_shells))
+    found = [float(theory.weight.subs(theory.m, m)) for m in range(1, 6)]
+    assert_allclose(found, factor[16:21, 15] / factor[15, 15], atol=2e-4)
+
+
+def test_touching_shells_have_an_alternating_tail(theory, touching_shells):
+    found = [float(theory.tail.subs(theory.m, m)) for m in range(1, 6)]
+    assert_allclose(found, reduced_inverse(touching_shells)[15, 16:21], atol=1e-4)
+
+
+# Multipoles
+
+
+def multipoles_by_quadrature(inner, outer):
+    """The mean of 1/u between two shells, with the weights of the orders 0, 2, 4 and 6."""
+    mu, mu_weights = legendre.leggauss(60)
     phi = (np.arange(80) + 0.5) * np.pi / 80
     sine = np.sqrt(1 - mu**2)
     cosine = np.outer(mu, mu)[..., None] + np.outer(sine, sine)[..., None] * np.cos(phi)
-    potential = ((1 + 0.6**2 - 2 * 0.6 * cosine) ** -0.5).mean(axis=-1)
-    filters = (legendre.legvander(mu, 4).T * weight / 2)[::2] * np.c_[[1, 5, 9]]
-    assert_allclose(
-        np.diag(0.6 ** np.array([0, 2, 4])), filters @ potential @ filters.T, atol=1e-10
-    )
+    distance = np.sqrt(inner**2 + outer**2 - 2 * inner * outer * cosine)
+    potential = np.mean(1 / distance, axis=-1)
+    orders = np.array([[0], [2], [4], [6]])
+    filters = (2 * orders + 1) * special.eval_legendre(orders, mu) * mu_weights / 2
+    return filters @ potential @ filters.T
 
 
-@pytest.mark.parametrize("ell", [0, 2, 4])
-def test_each_multipole_has_a_tridiagonal_inverse(ell):
-    r = np.geomspace(1, 4, 8)
-    fisher = np.linalg.inv(np.minimum.outer(r, r) ** ell / np.maximum.outer(r, r) ** (ell + 1))
-    assert_allclose(np.triu(fisher, 2), 0, atol=1e-10)
+def test_multipoles_are_independent(theory):
+    found = theory.multipoles.subs({theory.r_i: 1.2, theory.r_j: 2})
+    expected = multipoles_by_quadrature(1.2, 2)[:3, :3]
+    assert_allclose(np.array(found, dtype=float), expected, atol=1e-10)
 
 
-def test_the_self_term_is_first_order(t):
-    deficits = shell_covariance(np.array([9.0, 10.0]), 0.01)[:, 1] - 0.1
-    found = [x.removeO().subs({t.r: 10, t.Delta: 0.01}) - 0.1 for x in (t.between, t.within)]
-    assert_allclose(np.array(found, dtype=float), deficits, rtol=1e-2, atol=2e-8)
+def test_the_potential_holds_at_an_order_that_is_not_shown(theory):
+    found = theory.multipole_covariance(6, 6).subs({theory.r_i: 1.2, theory.r_j: 2})
+    assert_allclose(float(found), multipoles_by_quadrature(1.2, 2)[3, 3], atol=1e-10)
 
 
-def test_touching_shells_have_an_alternating_tail():
-    fisher = dc.correlation(np.linalg.inv(shell_covariance(np.arange(100.0, 131), 1)))
-    quoted = run_cells(
-        "theory", ["tail = "], page=SimpleNamespace(quote=lambda *_, **__: None)
-    ).tail
-    assert_allclose([*quoted.values()], fisher[15, 16:19], atol=1e-4)
+@pytest.mark.parametrize("order", [0, 2, 4])
+def test_each_multipole_has_a_tridiagonal_inverse(theory, order):
+    entry = theory.multipole_covariance(order, order)
+    radii = np.geomspace(1, 4, 8)
+    cov = np.empty((8, 8))
+    for i, j in np.ndindex(cov.shape):
+        inner, outer = sorted(radii[[i, j]])
+        cov[i, j] = entry.subs({theory.r_i: inner, theory.r_j: outer})
+    assert_allclose(np.triu(np.linalg.inv(cov), 2), 0, atol=1e-10)
+
+
+# The theory's exercises
+
+
+@pytest.mark.parametrize("ratio", [1.1, 2])
+def test_logarithmic_shells(theory, ratio):
+    solved = solution("theory", theory, "logarithmic = ")
+    reduced = reduced_inverse(thin_shells(ratio ** np.arange(8.0)))
+    assert_allclose(np.diag(reduced, 1)[1:-1], float(solved.logarithmic.subs(solved.q, ratio)))
+
+
+def test_the_random_walk_has_the_covariance_of_shells(theory):
+    solved = solution("theory", theory, "walks = ")
+    expected = thin_shells(np.arange(1, 7))
+    assert_allclose(solved.walk_covariance, expected, rtol=0.04)  # five standard errors at worst
+
+
+def test_shells_with_gaps_between_them(theory):
+    solved = solution("theory", theory, "narrow_term = ")
+    cov = thick_bins(thin_shells, np.arange(10_000.0, 10_005), float(solved.needed), dimensions=3)
+    assert_allclose(dc.correlation(slope_covariance(cov))[1, 2], 0.05, atol=1e-4)
+
+
+# Rings
 
 
 def test_two_lines(rings):
-    expected = integrate.dblquad(lambda a, b: np.hypot(0.7, a - b) ** -1, 0, 5, 0, 5)[0]
+    expected, _ = integrate.dblquad(lambda a, b: 1 / np.hypot(0.7, a - b), 0, 5, 0, 5)
     assert_allclose(float(rings.lines.subs({rings.rho: 0.7, rings.H: 5})), expected)
-    long = {rings.rho: 0.7, rings.H: 500}
-    exact = float(rings.lines.subs(long)) / 1000
-    assert_allclose(float(rings.long_lines.removeO().subs(long)), exact, atol=1e-6)
+
+
+def test_two_long_lines(rings):
+    at = {rings.rho: 0.7, rings.H: 500}
+    exact = float(rings.lines.subs(at)) / 1000
+    assert_allclose(float(rings.long_lines.removeO().subs(at)), exact, atol=1e-6)
 
 
 @pytest.mark.parametrize("inner", [0.1, 2.0, 2.9])
-def test_gauss_s_law_for_a_ring(inner):
-    mean = integrate.quad(lambda phi: np.log(abs(3 - inner * np.exp(1j * phi))), 0, np.pi)[0]
-    assert_allclose(mean / np.pi, np.log(3))
+def test_gauss_s_law_for_a_ring(rings, inner):
+    total, _ = integrate.quad(lambda phi: -np.log(abs(3 - inner * np.exp(1j * phi))), 0, np.pi)
+    found = rings.ring_potential.subs({rings.r: inner, rings.r_j: 3})
+    assert_allclose(float(found), total / np.pi)
 
 
-def test_thin_rings_have_a_tridiagonal_inverse():
-    def fisher(r):
-        return dc.correlation(np.linalg.inv(np.log(100 / np.maximum.outer(r, r))))
+def test_the_covariance_of_two_thin_tubes(theory, rings):
+    depth = 3000
+    constant = float(theory.point_covariance.subs({theory.r0: 5, theory.V: 1e6, theory.u: 1}))
 
-    even, logarithmic = fisher(np.arange(1.0, 31)), fisher(np.geomspace(0.1, 30, 9))
-    assert_allclose(np.triu(even, 2), 0, atol=1e-10)
-    assert_allclose(np.diag(even, 1)[9:-1], -0.5, atol=1e-3)
-    assert_allclose(np.diag(logarithmic, 1)[1:-1], -0.5)
+    def integrand(z, phi):
+        rho = abs(3 - np.exp(1j * phi))
+        return 2 * (depth - z) * constant / np.hypot(rho, z) / np.pi
+
+    expected, _ = integrate.dblquad(integrand, 0, np.pi, 0, depth)
+    found = rings.thin_rings.subs({rings.r0: 5, rings.V: 1e6, rings.H: depth, rings.r_j: 3})
+    assert_allclose(float(found), expected, rtol=3e-4)  # the dropped ρ/H is 1.6e-4 of it
+
+
+def test_logarithmic_rings(rings):
+    reduced = reduced_inverse(thin_rings(np.geomspace(0.1, 30, 9)))
+    assert_allclose(np.diag(reduced, 1)[1:-1], float(rings.logarithmic))
+
+
+@pytest.mark.parametrize("j", [2, 5, 25])
+def test_evenly_spaced_rings(rings, j):
+    expected = reduced_inverse(thin_rings(np.arange(1.0, 31)))[j - 1, j]
+    assert_allclose(float(rings.even.subs(rings.x, 1 / j)), expected)
+    series = rings.even_series.removeO().subs(rings.x, 1 / j)
+    assert_allclose(float(series), expected, atol=0.1 / j**3)
+
+
+def test_the_self_term_of_rings(rings):
+    cov = thick_bins(thin_rings, [899.9, 900, 900.1], 0.1, dimensions=2)
+    step = cov[0, 1] - cov[0, 2]
+    assert_allclose(float(rings.self_term), (cov[1, 1] - cov[0, 1]) / step, atol=1e-4)
 
 
 @pytest.mark.parametrize("depth", [60, 1])
@@ -164,20 +329,43 @@ def test_rings_of_finite_depth_against_a_sum_over_modes(rings, limits, depth):
     window = np.diff(edges * special.j1(k * edges), axis=0) / np.diff(edges**2, axis=0) / k
     # The integral along the line of sight of the tube's squared window, over k⊥² + k∥².
     along = (k * depth - 1 + np.exp(-k * depth)) / k**3
-    found, expected = rings.ring_covariance(depth), window * k * along @ window.T
-    rows = [dc.correlation(np.linalg.inv(cov))[15, 16:19] for cov in (found, expected)]
-    assert_allclose(*rows, atol=0.004)
+    expected = reduced_inverse((window * k * along) @ window.T)
+    found = reduced_inverse(rings.ring_covariance(depth))
+    assert_allclose(found[15, 16:19], expected[15, 16:19], atol=0.004)
 
 
-def test_the_constant_of_thin_rings(limits):
-    r, depth = limits.radius[3:12], limits.depth
-    logarithm = np.log(2 * depth / np.maximum.outer(r, r)) - 1
+def test_a_common_error_changes_one_entry_of_the_inverse(rings):
+    solved = solution("rings", rings, "raised = ")
+    cov = thin_rings(np.array([1.0, 2, 4, 5]))
+    values = dict(zip(solved.a, np.diag(cov), strict=True))
+    found = solved.effect.subs(values).subs(solved.c, 7)
+    expected = np.linalg.inv(cov + 7) - np.linalg.inv(cov)
+    assert_allclose(np.array(found, dtype=float), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("depth", [60, 6])
+def test_the_pairs_that_velocities_leave_in_a_tube(rings, depth):
+    solved = solution("rings", rings, "chance = ")
+    # 1 / (1 + z²) is a Cauchy distribution, whose blur by a normal one is the Voigt profile.
+    shifted, _ = integrate.quad(special.voigt_profile, 0, depth / 2, args=(5, 1))
+    unshifted = np.arctan(depth / 2) / np.pi
+    assert_allclose(solved.kept[depth], shifted / unshifted, atol=1e-5)
+
+
+# Slope and shot noise
+
+
+def test_the_constant_of_thin_rings(rings, limits):
+    formula = rings.thin_rings.subs({rings.r0: 1, rings.V: limits.sub_volume})
+    formula = formula.subs(rings.H, limits.depth)
+    a = [float(formula.subs(rings.r_j, radius)) for radius in limits.radius[3:12]]
     found = limits.gaussian_covariance(2 * np.pi**2 / limits.k)[3:12, 3:12]
-    assert_allclose(found, 4 * np.pi**3 * depth / limits.sub_volume * logarithm, rtol=0.02)
+    assert_allclose(found, np.minimum.outer(a, a), rtol=0.02)
 
 
 def test_shot_noise_alone_is_the_poisson_scatter_of_distinct_pairs(limits):
-    density, w = 1e-4, 300 / limits.radius
+    density = 1e-4
+    w = 300 / limits.radius
     unclustered = density**2 * limits.sub_volume * limits.area * limits.depth / 2
     pairs = unclustered * (1 + w / limits.depth)
     found = limits.gaussian_covariance(0 * limits.k, density) + limits.extra_pairs(w, density)
