@@ -14,16 +14,19 @@ page.start()
 # %% [markdown]
 # # How far the result carries
 #
-# The theory says that the reduced Fisher matrix $R$, the inverse covariance scaled to unit diagonal, has
-# a first off-diagonal of $-\tfrac12$, or a little stronger for thick bins. [The mocks](covariance.py) have half
-# of that, as do the paper's. It puts this down to a slope of $\xi$ that is not exactly $-2$. This chapter asks three
-# questions. Is the derivation right? What could weaken the result? And what does weaken it in the mocks?
+# [The theory](theory.py) made a prediction for the reduced Fisher matrix $R$, which is the inverse covariance scaled
+# to a diagonal of ones. The entries next to that diagonal, its *first off-diagonal*, should be $-\tfrac12$ for thin
+# bins, and somewhat stronger for thick ones. But [our mocks](covariance.py) give only about $-\tfrac14$, and so do the
+# paper's. The paper takes this as a sign that $\xi$ does not fall exactly as $r^{-2}$.
+#
+# This chapter asks three questions. Is the derivation right? What could weaken the result? And what does weaken
+# it in our mocks?
 #
 # ## Simulated Gaussian fields
 #
-# First we build the ideal case in a computer. We fill a periodic mesh with white noise, and scale each
-# Fourier mode to have the power $P = 2\pi^2 r_0^2/k$. Transforming the modes' squared amplitudes back gives
-# that field's $\xi$, which we average in shells. Lengths are in cells, and $r_0 = 1$.
+# To check the derivation, we build the ideal case in a computer, on a periodic mesh of cubic cells. Lengths are
+# measured in cells, and $r_0 = 1$. We need two things on the mesh: the ideal power $P = 2\pi^2/k$ of each Fourier
+# mode, and a list of the cells that lie in each shell.
 
 # %%
 import matplotlib.pyplot as plt
@@ -34,85 +37,131 @@ import decorrelate as dc
 from decorrelate import mocks
 from decorrelate.book import Statistic, Study
 
-size, width, n_fields = 48, 2, 2000
+size = 48  # cells along each side
+width = 2  # of a shell
 volume = size**3
 
+# Each cell's distance from the origin, in a mesh that wraps around.
 index = fft.fftfreq(size, 1 / size)
-distance = np.sqrt(sum(np.meshgrid(*[index**2] * 3, indexing="ij")))
-k = 2 * np.pi / size * distance
-power = np.divide(2 * np.pi**2, k, out=np.zeros_like(k), where=k > 0)
+x, y, z = np.meshgrid(index, index, index, indexing="ij")
+distance = np.sqrt(x**2 + y**2 + z**2)
 
-# A row for each shell, whose product with a mesh is the mean in that shell.
-numbers = np.arange(1, size // (2 * width))
-shells = (distance.ravel() // width == numbers[:, None]).astype(np.float32)
+# The modes lie on a mesh of the same shape. The one at k = 0 has no power.
+wavenumber = 2 * np.pi / size * distance
+is_wave = wavenumber > 0
+mesh_power = np.zeros_like(wavenumber)
+mesh_power[is_wave] = 2 * np.pi**2 / wavenumber[is_wave]
+
+# A row for each shell, whose product with a mesh is the shell's mean.
+shell_numbers = np.arange(1, size // (2 * width))
+shell_of_cell = distance.ravel() // width
+shells = (shell_of_cell == shell_numbers[:, None]).astype(np.float32)
 shells /= shells.sum(axis=1, keepdims=True)
-shell_mean = sparse.csr_array(shells)
-
-rng = np.random.default_rng(0)
-half_power = np.float32(power[:, :, : size // 2 + 1] / volume)  # rfftn's modes
-xi = np.empty((n_fields, len(shells)))
-for field in range(n_fields):
-    white = fft.rfftn(rng.standard_normal((size,) * 3, dtype=np.float32))
-    mode_power = half_power * (white.real**2 + white.imag**2)
-    xi[field] = shell_mean @ fft.irfftn(mode_power).ravel()
 
 # %% [markdown]
-# We hold the covariance of these fields against three predictions, none of which has anything to
-# adjust. The first is the paper's, for thin shells. The second adds the
-# [self-term](theory.py#shells-have-thickness) of shells of width $\Delta$ to the diagonal:
+# To make one field, we fill the mesh with independent normal numbers, called *white noise*, whose modes all have
+# the same mean power. We then multiply each mode's squared amplitude by $P$. The Fourier transform of these measured
+# powers is that field's $\xi$, which we average in shells.
+
+# %%
+n_fields = 2000
+rng = np.random.default_rng(0)
+
+# A real field's modes come in opposite pairs, so rfftn keeps only half.
+half_power = np.float32(mesh_power[:, :, : size // 2 + 1] / volume)
+shell_mean = sparse.csr_array(shells)  # the same matrix, but faster
+
+field_xi = np.empty((n_fields, len(shells)))
+for field in range(n_fields):
+    white = rng.standard_normal(distance.shape, dtype=np.float32)
+    modes = fft.rfftn(white)
+    mode_power = half_power * (modes.real**2 + modes.imag**2)
+    xi_mesh = fft.irfftn(mode_power)
+    field_xi[field] = shell_mean @ xi_mesh.ravel()
+
+# %% [markdown]
+# We compare the covariance of these fields with three predictions, none of which has anything to
+# adjust. The first is the paper's, for thin shells. The second is for thick shells of width $\Delta$, and adds the
+# [self-term](theory.py#shells-have-thickness) to the diagonal, where $\delta_{ij}$ is one:
 #
 # $$
 # C_{ij} = \frac{2\pi^3 r_0^4}{V}\left[\frac{1}{\max(r_i,r_j)} - \frac{\Delta}{6r_i^2}\,\delta_{ij}\right].
 # $$ (eq-finite-box)
 #
-# The third sums {eq}`eq-gaussian` over the mesh's own modes, and so knows that our shells are made of cubes.
-#
-# A finite box lacks the longest waves, which lowers every entry of the covariance by nearly the same
-# amount. We cancel that by comparing the differences of neighbouring shells, $\xi_j - \xi_{j+1}$.
+# The third replaces the integral in {eq}`eq-gaussian` by a sum over the mesh's own modes. It therefore allows for
+# the ragged shape of shells that are made of cubes.
 
 # %%
-r = 1 / (shells @ (1 / np.maximum(distance, 1)).ravel())  # from the mean of 1/r
+# A shell's radius is defined by its mean of 1/r. No shell holds r = 0.
+inverse_distance = 1 / np.maximum(distance, 1)
+r = 1 / (shells @ inverse_distance.ravel())
+
 constant = 2 * np.pi**3 / volume
 thin = constant / np.maximum.outer(r, r)
 thick = thin - constant * np.diag(width / (6 * r**2))
 
-# What each mode adds to each shell, at its mean power.
-responses = fft.fftn(shells.reshape(-1, *k.shape), axes=(1, 2, 3)).real
-responses = (responses * power).reshape(len(shells), -1)
-on_mesh = 2 / volume**2 * responses @ responses.T
+# What each mode adds to each shell, when the mode has its mean power.
+shell_meshes = shells.reshape(-1, size, size, size)
+mean_waves = fft.fftn(shell_meshes, axes=(1, 2, 3)).real
+contributions = (mean_waves * mesh_power).reshape(len(shells), -1)
+on_mesh = 2 / volume**2 * contributions @ contributions.T
 
-difference = -np.diff(np.eye(len(r)), axis=0)
-measured = np.cov(difference @ xi.T)
+# %% [markdown]
+# A finite box lacks the longest waves, which lowers every entry of the covariance by nearly the same
+# amount. The first two predictions do not include that. So we test all three on the differences of neighbouring
+# shells, $\xi_j - \xi_{j+1}$, in which a common amount cancels.
+#
+# We also need a score for how well a predicted covariance matches a measured one. Multiply the measured matrix by
+# the inverse of the predicted one, and call the result $Q$. A perfect match makes $Q$ the identity. For $n$ fields
+# and $N$ differences, the likelihood of Gaussian data leads to the score
+#
+# $$
+# \chi^2 = (n-1)\,\big(\operatorname{tr}Q - \ln\det Q - N\big) .
+# $$
+#
+# It is zero for the identity, and positive otherwise. If the prediction is right, then the noise of the measurement
+# adds about one to the score for each distinct entry of the matrix.
+
+# %%
+identity = np.eye(len(r))
+difference = identity[:-1] - identity[1:]
+measured = np.cov(difference @ field_xi.T)
 
 
 def misfit(prediction: np.ndarray) -> float:
-    """The χ² of the likelihood-ratio test for a covariance of Gaussian data."""
-    ratio = np.linalg.solve(difference @ prediction @ difference.T, measured)
-    excess = np.trace(ratio) - np.linalg.slogdet(ratio)[1] - len(ratio)
+    """The χ² of a predicted covariance, against the fields."""
+    predicted = difference @ prediction @ difference.T
+    ratio = np.linalg.solve(predicted, measured)
+    _, log_determinant = np.linalg.slogdet(ratio)
+    excess = np.trace(ratio) - log_determinant - len(ratio)
     return (n_fields - 1) * excess
 
 
 # %% tags=["hide-input", "remove-output"]
 fig, (left, right) = plt.subplots(1, 2, figsize=(7.2, 3.5))
-outermost = np.eye(len(r))[:-1] - np.eye(len(r))[-1]
-expected, found = outermost @ thick @ outermost.T, np.cov(outermost @ xi.T)
+
+less_outermost = identity[:-1] - identity[-1]
+expected = 1e4 * less_outermost @ thick @ less_outermost.T
+found = 1e4 * np.cov(less_outermost @ field_xi.T)
 variance = np.diag(expected)
 error = np.sqrt((np.outer(variance, variance) + expected**2) / n_fields)
-for row, marker, colour in zip((0, 2, 5), "os^", ("C2", "C3", "C6"), strict=True):
-    left.plot(r[:-1], 1e4 * expected[row], colour, lw=1)
-    points, label = (1e4 * found[row], 1e4 * error[row]), f"$r_i$ = {r[row]:.0f}"
-    left.errorbar(r[:-1], *points, fmt=colour + marker, label=label)
+for row, marker, colour in (0, "o", "C2"), (2, "s", "C3"), (5, "^", "C6"):
+    label = f"$r_i$ = {r[row]:.0f}"
+    style = colour + marker
+    left.plot(r[:-1], expected[row], colour, lw=1)
+    left.errorbar(r[:-1], found[row], error[row], fmt=style, label=label)
 left.set(xlabel="$r_j$ [cells]", ylabel=r"covariance $\times\,10^4$")
 left.legend()
 
 right.axhline(1, color="0.7", lw=0.8)
-for prediction, style, label in ((thick, "o", "with"), (thin, "s", "without")):
-    ratio = np.diag(measured) / np.diag(difference @ prediction @ difference.T)
+for prediction, style, word in (thick, "o", "with"), (thin, "s", "without"):
+    predicted = difference @ prediction @ difference.T
+    ratio = np.diag(measured) / np.diag(predicted)
     error = ratio * np.sqrt(2 / n_fields)
-    right.errorbar(
-        r[:-1], ratio, error, fmt=style, label=f"{label} the self-term"
-    )
-right.set(xlabel="$r_j$ [cells]", ylabel="measured / predicted", ylim=(0, 1.2))
+    label = f"{word} the self-term"
+    right.errorbar(r[:-1], ratio, error, fmt=style, label=label)
+right.set(xlabel="$r_j$ [cells]", ylabel="measured / predicted")
+right.set_ylim(0, 1.2)
 right.legend(loc="lower right")
 page.figure("fields", fig)
 
@@ -128,15 +177,32 @@ page.quote(
 )
 
 
-def inner_mean(fields: Statistic, step: int) -> float:
-    return np.diag(dc.correlation(np.linalg.inv(fields.cov)), step)[1:-1].mean()
+def inner_mean(fields: Statistic, offset: int) -> float:
+    """The mean of one off-diagonal of R, without its two ends."""
+    reduced = dc.correlation(np.linalg.inv(fields.cov))
+    return np.diag(reduced, offset)[1:-1].mean()
 
 
-fields = Statistic("fields", xi, np.arange(n_fields) % 20, xi.shape[1:])
+def slope_correlation(fields: Statistic) -> float:
+    """The mean correlation of neighbouring differences."""
+    slopes = dc.correlation(difference @ fields.cov @ difference.T)
+    return np.diag(slopes, 1).mean()
+
+
+# The errors come from leaving out each of twenty groups of fields.
+group = np.arange(n_fields) % 20
+fields = Statistic("fields", field_xi, group, field_xi.shape[1:])
 page.quote(
     ".3f",
     fields_first=fields.jackknife(inner_mean, 1),
     fields_second=fields.jackknife(inner_mean, 2),
+    fields_slopes=fields.jackknife(slope_correlation),
+)
+mesh_reduced = dc.correlation(np.linalg.inv(on_mesh))
+page.quote(
+    ".3f",
+    mesh_first=np.diag(mesh_reduced, 1)[1:-1].mean(),
+    mesh_second=np.diag(mesh_reduced, 2)[1:-1].mean(),
 )
 
 # %% [markdown]
@@ -144,9 +210,9 @@ page.quote(
 # :name: fig-fields
 # :alt: On the left, three rows of a covariance are flat up to their own radius and then fall along a shared curve, with simulated points on the predicted lines. On the right, measured over predicted variance is one with the self-term and two thirds without it.
 #
-# Left: three rows of the covariance, after the outermost shell is subtracted from every bin, for the
-# fields (points) and with the self-term (lines). Each row is flat inside its own shell: Gauss's law.
-# Right: the variance of $\xi_j - \xi_{j+1}$ in the fields, over its prediction.
+# Left: three rows of the covariance, measured in the fields (points) and predicted for thick shells (lines). The
+# outermost shell has been subtracted from every bin, to cancel the effect of the finite box. Each row is flat inside
+# its own shell, which is Gauss's law. Right: the variance of $\xi_j - \xi_{j+1}$ in the fields, divided by its prediction.
 # ```
 #
 # We drew {glue:text}`n_fields` fields. The covariance of the differences has {glue:text}`n_entries` distinct
@@ -155,76 +221,114 @@ page.quote(
 # | Prediction | $\chi^2$ |
 # |---|---|
 # | Thin shells, as in the paper | {glue:text}`misfit_thin` |
-# | With the self-term | {glue:text}`misfit_thick` |
+# | Thick shells, with the self-term | {glue:text}`misfit_thick` |
 # | Summed over the mesh | {glue:text}`misfit_mesh` |
 #
-# Without the self-term the theory fails badly: the difference of neighbouring bins has only about two
-# thirds of the predicted variance. With it, the misfit is small, and what remains goes once we allow for the
-# cubes. The first two off-diagonals of the
-# fields' $R$ are {glue:text}`fields_first` and {glue:text}`fields_second`. That is close to the alternating
-# tail of thick shells, and far from the $-\tfrac12$ and 0 of thin ones.
+# Our shells touch, and the formula for thin shells does not describe them: the difference of neighbouring bins has
+# only about two thirds of the variance that it predicts. With the self-term the misfit is small, and what remains
+# goes once we allow for the cubes.
+#
+# The first two off-diagonals of the fields' $R$ are {glue:text}`fields_first` and {glue:text}`fields_second`, and
+# neighbouring differences have a correlation of {glue:text}`fields_slopes`. These are close to
+# [the values for thick shells](theory.py#the-weights-have-a-tail), and far from the $-\tfrac12$, 0 and 0 of thin ones.
+# They need not match exactly, since our few shells are neither smooth nor far from the centre. The sum over the mesh
+# allows for that, and predicts off-diagonals of {glue:text}`mesh_first` and {glue:text}`mesh_second`.
+#
+# So the derivation is right. Thickness *strengthens* the first off-diagonal, however, so something else must weaken
+# it in the mocks.
 #
 # ## Two suspects
 #
-# Galaxies break the ideal case in two obvious ways. Their $\xi$ has some other **slope**, $\xi \propto r^{-\gamma}$,
-# which makes $P \propto k^{\gamma-3}$. And there are only $\bar n$ of them per unit volume, which adds a
-# **shot noise** of $1/\bar n$ to the power of every mode.
+# Galaxies break the ideal case in two obvious ways. First, their correlation function has some other **slope**. In
+# the rest of this chapter, that word means the exponent $\gamma$ in $\xi \propto r^{-\gamma}$, for which
+# $P \propto k^{\gamma-3}$. Second, there are only $\bar n$ galaxies per unit volume. Even if they were scattered at
+# random, chance clumps would give every mode a power of $1/\bar n$. This **shot noise** adds to the power of the
+# real clustering.
 #
-# We can put both into {eq}`eq-gaussian`. From here on the bins are the paper's [rings](rings.py). A deep
-# projection keeps only the modes that lie across the line of sight, so the integral is over a plane:
+# We can put both into {eq}`eq-gaussian`. From here on the statistic is $w$, and the bins are the paper's thick
+# [rings](rings.py). Integrating over a great depth $H$ cancels every wave that oscillates along the line of sight.
+# The modes that survive lie in the plane across it, so the integral is over that plane:
 #
 # $$
 # C_{ij} = \frac{2H}{V}\int\frac{k\,\mathrm dk}{2\pi}\Big(P+\frac1{\bar n}\Big)^2\,W_i\,W_j .
 # $$ (eq-noisy-rings)
 #
-# Here $H$ is the depth, and $W_i(k)$ is the mean of a wave over ring $i$. The term in $1/\bar n^2$ is the
-# noise of counting pairs. It is independent from ring to ring, and integrates to $1/\bar n^2$ over the ring's area.
-# The depth cuts off the longest waves: starting at $k = 1.5/H$ gives the constant in {eq}`eq-rings`.
+# The *window* $W_i(k)$ is the mean of a wave over ring $i$. The integral of a wave over a whole disc of radius $r$ is
+# $2\pi rJ_1(kr)/k$, where $J_1$ is a Bessel function, and a ring is the difference of two discs.
+#
+# Waves longer than the depth need more care than this formula takes. We simply start the integral at $k = 1.5/H$,
+# which for the ideal case gives the right constant in {eq}`eq-rings`.
 
 # %% tags=["remove-stderr"]
 study = Study()
-suite, bins = study.suite, study.suite.bins
-edges, depth = bins.perp_edges, 2 * bins.par_max
-radius, area = (edges[:-1] + edges[1:]) / 2, np.pi * np.diff(edges**2)
+suite = study.suite
+bins = suite.bins
+
+edges = bins.perp_edges
+radius = (edges[:-1] + edges[1:]) / 2
+area = np.pi * np.diff(edges**2)
+depth = 2 * bins.par_max
 sub_volume = (suite.boxsize / bins.divisions) ** 3
 
 dk = 0.02
 k = np.arange(1.5 / depth, 100, dk) + dk / 2
+
+# A row for each disc or ring, and a column for each wavenumber.
 discs = 2 * np.pi * edges[:, None] * special.j1(k * edges[:, None]) / k
 window = np.diff(discs, axis=0) / area[:, None]
 
+# %% [markdown]
+# Multiplying out the square in {eq}`eq-noisy-rings` gives three terms, and we sum $P^2$ and $2P/\bar n$ over the
+# wavenumbers. The last term, in $1/\bar n^2$, is the noise of counting pairs, and its integral is known exactly.
+# Different rings count different pairs, so it lies on the diagonal alone, where it is $1/\bar n^2$ divided by the
+# ring's area.
 
-def gaussian_covariance(power: np.ndarray, density: float = np.inf) -> np.ndarray:
-    per_mode = (power**2 + 2 * power / density) * k * dk / (2 * np.pi)
-    pairs = np.diag(1 / (density**2 * area))
-    return 2 * depth / sub_volume * (window * per_mode @ window.T + pairs)
+
+# %%
+def gaussian_covariance(
+    power: np.ndarray,
+    density: float = np.inf,
+) -> np.ndarray:
+    """The covariance of w. An infinite density has no shot noise."""
+    per_mode = power**2 + 2 * power / density
+    modes = k * dk / (2 * np.pi)
+    clustering = (window * per_mode * modes) @ window.T
+    counting = np.diag(1 / (density**2 * area))
+    return 2 * depth / sub_volume * (clustering + counting)
 
 
-def off_diagonal(cov: np.ndarray, step: int = 1) -> float:
+def off_diagonal(cov: np.ndarray, offset: int = 1) -> float:
     """The mean of one off-diagonal of R."""
-    return np.diag(dc.correlation(np.linalg.inv(cov)), step).mean()
+    reduced = dc.correlation(np.linalg.inv(cov))
+    return np.diag(reduced, offset).mean()
 
 
 # %% tags=["hide-input", "remove-output"]
-slopes, noises = np.linspace(1.5, 2.5, 11), np.geomspace(0.01, 100, 21)
+slopes = np.linspace(1.5, 2.5, 11)
 by_slope = [gaussian_covariance(k ** (slope - 3)) for slope in slopes]
-by_noise = [
-    gaussian_covariance(1 / k, 1 / (noise * edges[1])) for noise in noises
-]
 
-fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.6), sharey=True)
-for ax, x, covs in zip(axes, (slopes, noises), (by_slope, by_noise), strict=True):
+# For P = 1/k, the power at k = 1/Δ is Δ, the width of a bin.
+noises = np.geomspace(0.01, 100, 21)
+densities = 1 / (noises * edges[1])
+by_noise = [gaussian_covariance(1 / k, density) for density in densities]
+
+LINES = {1: ("first", "-"), 2: ("second", "--"), 3: ("third", ":")}
+
+
+def draw_off_diagonals(ax: plt.Axes, x: np.ndarray, covs: list) -> None:
     ax.axhline(0, color="0.7", lw=0.8)
-    for step, style, label in (
-        (1, "-", "first"),
-        (2, "--", "second"),
-        (3, ":", "third"),
-    ):
-        ax.plot(x, [off_diagonal(cov, step) for cov in covs], style, label=label)
-axes[0].set(xlabel=r"slope $\gamma$", ylabel="off-diagonal of $R$")
-axes[0].set_title("no shot noise")
-axes[1].set(xlabel="shot noise / power", xscale="log", title=r"$\gamma = 2$")
-axes[1].legend(loc="lower right")
+    for offset, (label, style) in LINES.items():
+        values = [off_diagonal(cov, offset) for cov in covs]
+        ax.plot(x, values, style, label=label)
+
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 3.6), sharey=True)
+draw_off_diagonals(left, slopes, by_slope)
+left.set(xlabel=r"slope $\gamma$", ylabel="off-diagonal of $R$")
+left.set_title("no shot noise")
+draw_off_diagonals(right, noises, by_noise)
+right.set(xlabel="shot noise / power", xscale="log", title=r"$\gamma = 2$")
+right.legend(loc="lower right")
 page.figure("decay", fig)
 
 # %% tags=["remove-cell"]
@@ -243,25 +347,39 @@ page.quote(
 # grows (right). The noise is given as a multiple of the power at $k = 1/\Delta$, the scale of one bin.
 # ```
 #
-# Over this wide range of slopes, the first off-diagonal moves only from {glue:text}`first_shallow` to
-# {glue:text}`first_steep`. Shot noise can take it all the way to zero. It also turns the second off-diagonal
-# negative, like the first. When each bin is noisy, the mean of several neighbours is a better guide to
-# the error that they share than any one of them.
+# Both suspects can weaken the first off-diagonal, but not equally. Over this wide range of slopes, it moves only
+# from {glue:text}`first_shallow` to {glue:text}`first_steep`. Shot noise can take it all the way to zero.
+#
+# Shot noise also turns the second off-diagonal negative, like the first. To see why, recall that a kernel uses a
+# bin's neighbours to estimate the error that they share, and subtracts it. When each bin has noise of its own, the
+# mean of several neighbours is a better estimate than the nearest one alone.
 #
 # ## Slope or shot noise?
 #
-# Either suspect could act, so we ask the mocks. There are two tests: one calculation, and one experiment.
+# Which of the two acts in our mocks? We make two tests: a calculation, and then an experiment.
 #
 # ### Switch each on in turn
 #
-# The calculation needs the mocks' density and their power spectrum. The latter is the two-dimensional
-# Fourier transform of their mean $w$. The ideal slope has $w \propto 1/r$, whose transform is $2\pi/k$. So we
-# continue $w$ as $1/r$ beyond the last bin, and integrate only its departure from that.
+# The calculation puts the mocks' own density and power spectrum into {eq}`eq-noisy-rings`, first one at a time and
+# then together. The density is a matter of counting galaxies, for which three boxes are plenty.
 
 # %% tags=["remove-stderr"]
 w = study.statistic("projected")
 catalogues = [mocks.galaxies(suite, box) for box in range(3)]
-density = np.mean([len(c.position) for c in catalogues]) / suite.boxsize**3
+counts = [len(galaxies.position) for galaxies in catalogues]
+density = np.mean(counts) / suite.boxsize**3
+
+# %% [markdown]
+# The power spectrum is the two-dimensional Fourier transform of the mocks' mean $w$. The mean of a wave around a
+# circle is the Bessel function $J_0(kr)$, so
+#
+# $$
+# P(k) = 2\pi\int_0^\infty r\,w(r)\,J_0(kr)\,\mathrm dr .
+# $$
+#
+# We know $w$ only as far as the last bin. Beyond it we assume the ideal slope, for which $r\,w$ is a constant. A
+# constant integrates exactly, to itself times $2\pi/k$. So we split $r\,w$ into its last value and the departure
+# from that value, and integrate only the departure numerically.
 
 # %%
 dr = edges[-1] / 600
@@ -270,44 +388,57 @@ bessel = special.j0(np.outer(fine, k))
 
 
 def measured_power(mean: np.ndarray) -> np.ndarray:
-    weighted = np.interp(fine, radius, radius * mean)  # r w(r)
-    last = weighted[-1]
-    return 2 * np.pi * (last / k + (weighted - last) @ bessel * dr)
+    """The power spectrum of a mean w, with all its bends."""
+    r_times_w = np.interp(fine, radius, radius * mean)
+    last = r_times_w[-1]
+    departure = (r_times_w - last) @ bessel * dr
+    return 2 * np.pi * (last / k + departure)
 
 
 def ideal_power(mean: np.ndarray) -> np.ndarray:
-    """The power for a slope of -2, with the mocks' average amplitude."""
+    """The power for the ideal slope, with the same average amplitude."""
     return 2 * np.pi * np.mean(radius * mean) / k
 
 
 # %% [markdown]
-# One more piece of shot noise is easy to add, though it is not Gaussian. The noise of counting pairs
-# follows the number of pairs, and clustering raises that number by a factor of $1 + w/H$.
+# One more piece of shot noise is easy to add, though a Gaussian field does not have it. The variance of a count
+# equals the count, and {eq}`eq-noisy-rings` includes only the pairs that unclustered galaxies would have. Clustering
+# multiplies the number of pairs by $1 + w/H$, and the extra pairs add their own variance to the diagonal.
+#
+# That gives five predictions, to compare with the covariance measured in the mocks. From each we take the first
+# off-diagonal of $R$. We also take the weight of the nearest neighbour in the Cholesky kernel, by
+# [the paper's recipe](projected.py#the-cholesky-kernel-by-hand).
 
 
 # %%
 def extra_pairs(mean: np.ndarray, density: float) -> np.ndarray:
+    """The variance of w from counting the pairs that clustering adds."""
     return np.diag(2 * mean / (density**2 * sub_volume * area))
 
 
 def covariances(sample: Statistic) -> dict[str, np.ndarray]:
-    ideal, actual = ideal_power(sample.mean), measured_power(sample.mean)
+    """Five predictions for a sample of sub-volumes, and the measurement."""
+    ideal = ideal_power(sample.mean)
+    actual = measured_power(sample.mean)
     both = gaussian_covariance(actual, density)
+    clustered = both + extra_pairs(sample.mean, density)
     return {
         "Ideal slope, no shot noise": gaussian_covariance(ideal),
         "Mocks’ slope, no shot noise": gaussian_covariance(actual),
         "Ideal slope, shot noise": gaussian_covariance(ideal, density),
         "Mocks’ slope, shot noise": both,
-        "With clustered pairs too": both + extra_pairs(sample.mean, density),
+        "With clustered pairs too": clustered,
         "Measured in the mocks": sample.cov,
     }
 
 
 def cholesky_weight(cov: np.ndarray, mean: np.ndarray) -> float:
-    """The weight of the nearest neighbour, as the paper takes it from L."""
-    factor = np.linalg.cholesky(np.linalg.inv(cov / np.outer(mean, mean)))
+    """The weight of the nearest neighbour, as the paper takes it."""
+    prewhitened = cov / np.outer(mean, mean)
+    factor = np.linalg.cholesky(np.linalg.inv(prewhitened))
     diagonal = np.diag(factor)
-    return np.mean(np.diag(factor, -1) / np.sqrt(diagonal[1:] * diagonal[:-1]))
+    reduced = factor / np.sqrt(np.outer(diagonal, diagonal))
+    return np.diag(reduced, -1).mean()
 
 
 # %% tags=["hide-input"]
@@ -316,62 +447,77 @@ import functools
 cases = functools.cache(covariances)
 
 
-def first(sample: Statistic, case: str) -> float:
+def first_of(sample: Statistic, case: str) -> float:
     return off_diagonal(cases(sample)[case])
 
 
-def weight(sample: Statistic, case: str) -> float:
+def weight_of(sample: Statistic, case: str) -> float:
     return cholesky_weight(cases(sample)[case], sample.mean)
 
 
-rows = [[w.jackknife(x, case) for x in (first, weight)] for case in cases(w)]
-*predictions, observation = rows
-entries = [[f"{x.value:.3f}" for x in row] for row in predictions]
-entries.append([f"{x:.3f}" for x in observation])
-page.table(
-    ["", "First off-diagonal of R", "First Cholesky weight"],
-    [[case, *row] for case, row in zip(cases(w), entries, strict=True)],
-)
+firsts = {case: w.jackknife(first_of, case) for case in cases(w)}
+weights = {case: w.jackknife(weight_of, case) for case in cases(w)}
+
+MEASURED = "Measured in the mocks"
+predictions = [case for case in cases(w) if case != MEASURED]
+rows = [
+    [case, f"{firsts[case].value:.3f}", f"{weights[case].value:.3f}"]
+    for case in predictions
+]
+with_errors = [f"{firsts[MEASURED]:.3f}", f"{weights[MEASURED]:.3f}"]
+rows.append([MEASURED, *with_errors])
+page.table(["", "First off-diagonal of R", "First Cholesky weight"], rows)
 
 # %% tags=["remove-cell"]
-ideal, slope_only, noise_only, both, with_pairs, actual = (
-    r[0].value for r in rows
-)
-page.quote(
-    ".3f", model_error=np.ceil(1e3 * np.max(predictions, axis=(0, 1))[1]) / 1e3
-)
+errors = [firsts[case].error for case in predictions]
+errors += [weights[case].error for case in predictions]
+page.quote(".3f", model_error=np.ceil(1e3 * max(errors)) / 1e3)
+
+first = {case: estimate.value for case, estimate in firsts.items()}
+ideal = first["Ideal slope, no shot noise"]
 page.quote(
     "+.2f",
-    to_explain=actual - ideal,
-    by_slope=slope_only - ideal,
-    by_noise=noise_only - ideal,
+    to_explain=first[MEASURED] - ideal,
+    by_slope=first["Mocks’ slope, no shot noise"] - ideal,
+    by_noise=first["Ideal slope, shot noise"] - ideal,
 )
-page.quote(".2f", miss_gaussian=both - actual, miss_clustered=with_pairs - actual)
+page.quote(
+    ".2f",
+    miss_gaussian=first["Mocks’ slope, shot noise"] - first[MEASURED],
+    miss_clustered=first["With clustered pairs too"] - first[MEASURED],
+)
 
 # %% [markdown]
-# The errors come from leaving out each box in turn. Those of the predictions, through the mean $w$, are
-# below {glue:text}`model_error`.
+# The errors of the last row come from a jackknife over the boxes. The predictions have errors too, because they use
+# the measured mean $w$, but those are below {glue:text}`model_error`.
 #
-# From the ideal case to the mocks, the first off-diagonal changes by {glue:text}`to_explain`. The mocks'
-# slope alone, with every bend of their $w$, changes it by {glue:text}`by_slope`. Their shot noise alone
-# changes it by {glue:text}`by_noise`. The Cholesky weight, which is $-1$ for thin ideal bins, tells the
-# same story. Once there is noise the slope does play a small part, since it sets the power that the
-# noise competes with.
+# The top row is the ideal case. Its Cholesky weight is not $-1$, which holds only for thin bins. It lies near
+# [the value for thick bins](theory.py#the-weights-have-a-tail), though it is a mean over all the rings, and
+# those at either end depart from that value.
 #
-# Shot noise in fact does too much. The two fullest predictions are weaker than the measurement by
-# {glue:text}`miss_gaussian` and {glue:text}`miss_clustered`, far beyond its error. So the calculation
-# finds the cause, but cannot supply the weights. It leaves out all that comes from triplets and larger groups
-# of galaxies. Our guess, which we have not tested, is that these make up the difference: a rich group adds
-# pairs to many neighbouring bins at once.
+# From the top row to the bottom one, the first off-diagonal changes by {glue:text}`to_explain`. That is the change
+# to be explained. The mocks' slope alone, with every bend of their $w$, changes it by {glue:text}`by_slope`. Their shot
+# noise alone changes it by {glue:text}`by_noise`. The Cholesky weight tells the same story. Once there is noise the
+# slope does play a small part, since it sets the power that the noise competes with.
+#
+# Shot noise in fact does too much. The two predictions that have both the slope and the noise are weaker than the
+# measurement, by {glue:text}`miss_gaussian` and {glue:text}`miss_clustered`, which is far beyond the measurement's error. So the
+# calculation points to a cause, but is not accurate enough to supply the weights. It leaves out all the covariance that
+# comes from triplets and larger groups of galaxies. Our guess, which we have not tested, is that these make up the
+# difference: a rich group adds pairs to many neighbouring bins at once.
 #
 # ### Throw galaxies away
 #
-# The experiment assumes nothing about the field. If we keep a random fraction of the galaxies, their
+# The experiment does not assume a Gaussian field. If we keep a random fraction of the galaxies, their
 # mean $w$ is unchanged, slope and all, and only the shot noise grows. If the slope alone set $R$, nothing
-# would happen. We measure $w$ again in three boxes, with a half and with a quarter of the galaxies.
+# would happen.
+#
+# So we measure $w$ again in three boxes, with a half and with a quarter of the galaxies. The estimator is
+# {eq}`eq-estimator`: count the pairs, divide by the number expected by chance, and add up along the line of sight.
 
 # %%
-side, divisions = suite.boxsize, bins.divisions
+side = suite.boxsize
+divisions = bins.divisions
 par_edges = bins.par_edges
 cell_volume = np.outer(area, 2 * np.diff(par_edges))
 
@@ -391,48 +537,53 @@ def measure_w(position: np.ndarray) -> np.ndarray:
 
 
 rng = np.random.default_rng(0)
-samples = {1: [w.samples[w.box < len(catalogues)]], 1 / 2: [], 1 / 4: []}
+halves = []
+quarters = []
 for galaxies in catalogues:
     position = galaxies.redshift_space(suite.cosmology.kms_per_mpc)
     draw = rng.random(len(position))
-    for kept in (1 / 2, 1 / 4):
-        samples[kept].append(measure_w(position[draw < kept]))
+    halves.append(measure_w(position[draw < 1 / 2]))
+    quarters.append(measure_w(position[draw < 1 / 4]))
 
-# %% tags=["hide-input", "remove-output"]
-# Three boxes are too few to leave out in turn, so we leave out slabs of them.
-slab = np.arange(len(samples[1][0])) // bins.divisions**2
-thinned = {
-    kept: Statistic(w.name, np.vstack(parts), slab, w.shape).jackknife(
-        lambda sample: off_diagonal(sample.cov)
-    )
-    for kept, parts in samples.items()
+# The w of every sub-volume, by the fraction of the galaxies that is kept.
+samples = {
+    1: w.samples[w.box < len(catalogues)],
+    1 / 2: np.vstack(halves),
+    1 / 4: np.vstack(quarters),
 }
 
-fractions = np.geomspace(0.1, 1000, 25)
+
+# %% tags=["hide-input", "remove-output"]
+def measured_first(sample: Statistic) -> float:
+    return off_diagonal(sample.cov)
+
+
+# Three boxes are too few to leave out in turn, so we leave out slabs.
+slab = np.arange(len(samples[1])) // divisions**2
+thinned = {}
+for kept, values in samples.items():
+    sample = Statistic(w.name, values, slab, w.shape)
+    thinned[kept] = sample.jackknife(measured_first)
+
 spectrum = measured_power(w.mean)
-gaussian = [gaussian_covariance(spectrum, f * density) for f in fractions]
-clustered = [
-    cov + extra_pairs(w.mean, f * density)
-    for cov, f in zip(gaussian, fractions, strict=True)
-]
+noiseless = off_diagonal(gaussian_covariance(spectrum))
+fractions = np.geomspace(0.1, 1000, 25)
+gaussian = []
+clustered = []
+for fraction in fractions:
+    cov = gaussian_covariance(spectrum, fraction * density)
+    extra = extra_pairs(w.mean, fraction * density)
+    gaussian.append(off_diagonal(cov))
+    clustered.append(off_diagonal(cov + extra))
 
 fig, ax = plt.subplots()
-ax.axhline(
-    off_diagonal(gaussian_covariance(spectrum)),
-    color="C6",
-    ls=":",
-    label="no shot noise",
-)
-ax.plot(fractions, [*map(off_diagonal, gaussian)], label="Gaussian shot noise")
-ax.plot(
-    fractions,
-    [*map(off_diagonal, clustered)],
-    "C2--",
-    label="with clustered pairs",
-)
+ax.axhline(noiseless, color="C6", ls=":", label="no shot noise")
+ax.plot(fractions, gaussian, label="Gaussian shot noise")
+ax.plot(fractions, clustered, "C2--", label="with clustered pairs")
 ax.errorbar(
-    [*thinned],
-    *zip(*thinned.values(), strict=True),
+    list(thinned),
+    [estimate.value for estimate in thinned.values()],
+    [estimate.error for estimate in thinned.values()],
     fmt="C1o",
     ms=6,
     label="mocks, thinned",
@@ -442,23 +593,25 @@ ax.set_ylabel("first off-diagonal of $R$")
 ax.legend(loc="upper right")
 page.figure("thinned", fig)
 
-
 # %% tags=["remove-cell"]
-# The full and the thinned sample share their sub-volumes, so we resample them together.
-full, quarter = slice(len(radius)), slice(len(radius), None)
+# The full and the thinned sample share their sub-volumes, so we resample
+# them together, side by side in one table.
+side_by_side = np.hstack([samples[1], samples[1 / 4]])
+paired = Statistic(w.name, side_by_side, slab, side_by_side.shape[1:])
+full = slice(None, len(radius))
+quarter = slice(len(radius), None)
 
 
 def weakening(paired: Statistic) -> float:
-    cov = paired.cov
-    return off_diagonal(cov[quarter, quarter]) - off_diagonal(cov[full, full])
+    before = off_diagonal(paired.cov[full, full])
+    after = off_diagonal(paired.cov[quarter, quarter])
+    return after - before
 
 
 def mean_ratio(paired: Statistic) -> float:
     return np.mean(paired.mean[quarter] / paired.mean[full])
 
 
-side_by_side = np.hstack([np.vstack(samples[1]), np.vstack(samples[1 / 4])])
-paired = Statistic(w.name, side_by_side, slab, side_by_side.shape[1:])
 page.quote(
     ".3f",
     kept_all=thinned[1],
@@ -479,8 +632,86 @@ page.quote(
 #
 # In these three boxes the first off-diagonal is {glue:text}`kept_all`. It weakens to {glue:text}`kept_half` with half
 # of the galaxies, and to {glue:text}`kept_quarter` with a quarter. That is a change of {glue:text}`weakening`, while
-# $w$ itself stays at {glue:text}`mean_ratio` of what it was.
+# $w$ itself stays at {glue:text}`mean_ratio` times what it was. The experiment can only add noise. That removing
+# the noise would restore the ideal value is what the calculation says, and we have not measured it.
 #
-# **Both tests point to shot noise, and not to the slope.** The paper blames the slope for this number,
-# though it does say later that its weights are sensitive to shot noise. The lesson is that the weights
-# belong to one sample of galaxies and one choice of bins, and have to be fitted anew for another.
+# ### What this means for the paper
+#
+# **In our mocks, both tests point to shot noise, and not to the slope.** We do not have the paper's mocks, so we
+# cannot say the same of them. They imitate the same kind of galaxy and have nearly the same first off-diagonal, so
+# our guess is that shot noise matters as much there.
+#
+# The paper names only the slope when it discusses this number, but it says a little later that its weights are
+# sensitive to shot noise. Its method does not depend on the cause. And its advice is what these tests support: the
+# weights belong to one sample of galaxies and one choice of bins, and have to be fitted anew for another.
+#
+# ## Exercises
+#
+# **1.** The theory's weights for thick shells alternate in sign, yet the three weights that we measure in the mocks are
+# all negative. Can noise explain that? Take the ideal covariance of thick shells, in units of
+# [one step](theory.py#the-slopes-are-correlated), and add a noise variance $\nu$ to its diagonal. Find the first three
+# Cholesky weights as $\nu$ grows. What is special about $\nu = \tfrac16$?
+
+# %% tags=["hide-cell", "solution"]
+n_shells = 100
+a = np.arange(n_shells, 0, -1)  # falls by one step in each bin
+thin_steps = np.minimum.outer(a, a)
+
+for noise in (0, 1 / 6, 1, 4):
+    noisy = thin_steps + (noise - 1 / 6) * np.eye(n_shells)
+    factor = np.linalg.cholesky(np.linalg.inv(noisy))
+    column = factor[51:54, 50] / factor[50, 50]  # far from both ends
+    listed = ", ".join(f"{weight:+z.3f}" for weight in column)
+    print(f"ν = {noise:.2f}: {listed}")
+
+# %% [markdown]
+# ```{dropdown} What the solution shows
+# Without noise we recover the alternating weights of thick shells. The self-term takes a sixth of a step from the
+# diagonal, so a noise of $\nu = \tfrac16$ cancels it exactly, and leaves the $-1$, 0, 0 of thin shells.
+#
+# With more noise than that, every weight is negative. The nearest neighbour gets less weight and the further ones
+# get more, so the kernel subtracts a mean of several noisy bins. That is the pattern of
+# [the measured weights](projected.py#the-cholesky-kernel-by-hand), and it suggests why the paper needs three
+# neighbours where thin, noiseless shells need one.
+# ```
+#
+# **2.** The thinning made each bin hold fewer pairs. Widening the bins makes each hold more. Predict what
+# that does to the first off-diagonal of $R$, with shot noise and without. Then join the bins of $w$ in twos and in
+# threes, and find out.
+
+# %% tags=["hide-cell", "solution"]
+without_noise = gaussian_covariance(measured_power(w.mean))
+
+for joined in (1, 2, 3):
+    # A wide bin is the mean, by area, of the narrow bins within it.
+    wide_bin = np.arange(len(area)) // joined
+    belongs = wide_bin == np.unique(wide_bin)[:, None]
+    merge = np.where(belongs, area, 0)
+    merge /= merge.sum(axis=1, keepdims=True)
+
+    in_mocks = off_diagonal(merge @ w.cov @ merge.T)
+    control = off_diagonal(merge @ without_noise @ merge.T)
+    print(
+        f"{len(merge)} bins: {in_mocks:.2f} in the mocks, "
+        f"{control:.2f} predicted without shot noise"
+    )
+
+
+# %% tags=["remove-cell"]
+def strengthening(sample: Statistic) -> float:
+    """The change from the narrowest bins to the widest, the last above."""
+    wide = off_diagonal(merge @ sample.cov @ merge.T)
+    return off_diagonal(sample.cov) - wide
+
+
+page.quote(".3f", strengthening=w.jackknife(strengthening))
+
+# %% [markdown]
+# ```{dropdown} What the solution shows
+# Wider bins probe longer waves, which have more power, while the shot noise $1/\bar n$ is the same for every wave. So
+# the noise matters less, and the first off-diagonal should move toward the ideal value. It does: in bins three times
+# as wide, it is stronger by {glue:text}`strengthening`. Without shot noise the width makes little difference.
+#
+# So the same galaxies need different weights in different bins. Weights that are published for one binning cannot
+# be carried over to another.
+# ```
