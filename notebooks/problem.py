@@ -22,7 +22,8 @@ page.start()
 # ## Galaxies cluster
 #
 # We work with **mocks**: simulated catalogues of galaxies, which [a later chapter](mocks.py) builds.
-# Each fills a cube whose opposite faces are joined, called a box. Here are the galaxies of one.
+# Each catalogue fills a **box**, a cube whose opposite faces are joined so that it has no edges. Lengths
+# are in megaparsecs (Mpc), of about three million light years each. Here are the galaxies of one box.
 
 # %% tags=["remove-stderr"]
 import matplotlib.pyplot as plt
@@ -32,35 +33,42 @@ import decorrelate as dc
 from decorrelate import mocks
 from decorrelate.book import Study
 
-study = Study()
-suite = study.suite
+study = Study()  # the mocks that this book uses
+suite = study.suite  # the settings from which they are made
 galaxies = mocks.galaxies(suite, box=0)
 true_position = galaxies.position
 seen_position = galaxies.redshift_space(suite.cosmology.kms_per_mpc)
 
 # %% tags=["hide-input", "remove-output"]
-WIDTH, THICKNESS = 200, 60  # Mpc
+WIDTH = 200  # Mpc
+THICKNESS = 60
 richest = np.bincount(galaxies.host).argmax()
 centre = true_position[galaxies.host == richest][0]
 satellite = np.arange(len(true_position)) >= galaxies.n_centrals
 
-fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.9), sharey=True)
-for ax, position, title in zip(
-    axes,
-    (true_position, seen_position),
-    ("where they are", "where they seem to be"),
-    strict=True,
-):
+
+def draw_slice(ax: plt.Axes, position: np.ndarray, title: str) -> None:
     half = suite.boxsize / 2
-    x, y, z = ((position - centre + half) % suite.boxsize - half).T
-    shown = (np.maximum(abs(x), abs(z)) < WIDTH / 2) & (abs(y) < THICKNESS / 2)
-    for chosen, label in (~satellite, "central"), (satellite, "satellite"):
-        ax.scatter(x[shown & chosen], z[shown & chosen], 7, label=label, lw=0)
+    centred = (position - centre + half) % suite.boxsize - half
+    reach = np.array([WIDTH, THICKNESS, WIDTH]) / 2
+    shown = np.all(np.abs(centred) < reach, axis=1)
+    for kind, label in (~satellite, "central"), (satellite, "satellite"):
+        x, _, z = centred[shown & kind].T
+        ax.scatter(x, z, 7, label=label, lw=0)
     ax.set(title=title, xlabel="across the sky [Mpc]", aspect="equal")
     ax.set(xlim=(-WIDTH / 2, WIDTH / 2), ylim=(-WIDTH / 2, WIDTH / 2))
-axes[0].set_ylabel("line of sight [Mpc]")
-handles = axes[0].collections
-fig.legend(handles=handles, loc="outside lower center", ncols=2, markerscale=2.5)
+
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 3.9), sharey=True)
+draw_slice(left, true_position, "where they are")
+draw_slice(right, seen_position, "where they seem to be")
+left.set_ylabel("line of sight [Mpc]")
+fig.legend(
+    handles=left.collections,
+    loc="outside lower center",
+    ncols=2,
+    markerscale=2.5,
+)
 page.figure("slice", fig)
 page.quote(thickness=THICKNESS, per_box=suite.bins.divisions**3)
 page.quote(".0f", side=suite.boxsize)
@@ -74,8 +82,9 @@ page.quote(".0f", side=suite.boxsize)
 # ```
 #
 # Galaxies live in clumps of dark matter, called **haloes**. A halo may have a *central* galaxy, and a
-# heavy one also has *satellites* in orbit. A survey finds a galaxy's distance from its redshift, to
-# which the orbit adds a Doppler shift. So a round cluster seems stretched along the line of sight,
+# heavy one also has *satellites* in orbit. A survey finds a galaxy's distance from its *redshift*, the
+# stretching of its light by the expansion of the Universe. But a galaxy's orbit adds a Doppler shift,
+# which the survey mistakes for distance. So a round cluster seems stretched along the line of sight,
 # into a **finger of God** that points at us.
 #
 # ## The correlation function
@@ -92,18 +101,23 @@ page.quote(".0f", side=suite.boxsize)
 # common as chance would make them.
 
 # %% tags=["remove-stderr"]
-xi = study.statistic("anisotropic")
+xi = study.statistic("anisotropic")  # ξ, on a grid of d⊥ and d∥
 xi_map = xi.mean.reshape(xi.shape)  # d⊥ down the rows, d∥ along them
 
 # %% tags=["hide-input", "remove-output"]
 from matplotlib.colors import LogNorm
 
-perp, par = (np.union1d(-e, e) for e in figures.grid_edges(suite.bins))
-mirrored = np.pad(xi_map, [(length, 0) for length in xi.shape], "symmetric")
+perp_edges, par_edges = figures.grid_edges(suite.bins)
+perp = np.union1d(-perp_edges, perp_edges)
+par = np.union1d(-par_edges, par_edges)
+n_perp, n_par = xi.shape
+mirrored = np.pad(xi_map, [(n_perp, 0), (n_par, 0)], "symmetric").T
+
 fig, ax = plt.subplots(figsize=(4.2, 5.6))
-mesh = ax.pcolormesh(perp, par, mirrored.T, norm=LogNorm(), cmap="magma_r")
+mesh = ax.pcolormesh(perp, par, mirrored, norm=LogNorm(), cmap="magma_r")
 middles = [(edges[1:] + edges[:-1]) / 2 for edges in (perp, par)]
-lines = ax.contour(*middles, mirrored.T, [1, 3, 10], colors="k", linewidths=0.7)
+levels = [1, 3, 10]
+lines = ax.contour(*middles, mirrored, levels, colors="k", linewidths=0.7)
 for label in ax.clabel(lines, fmt="%g", fontsize=10):
     label.set_bbox({"facecolor": "white", "lw": 0, "pad": 1})
 ax.set(xlabel=figures.PERP, ylabel=figures.PAR, aspect="equal")
@@ -130,25 +144,30 @@ page.figure("xi-map", fig)
 #
 # ## Errors that move together
 #
-# What is the error of $w$? Measure it in many regions, and see how it scatters. We cut each box,
+# We measure $w$ in {glue:text}`n_bins` narrow ranges of $d_\perp$, called **bins**. What is the error of each?
+# Measure $w$ in many regions, and see how it scatters. We cut each box,
 # {glue:text}`side` Mpc on a side, into {glue:text}`per_box` **sub-volumes**. Think of each as one survey. Its error bar
-# in bin $i$ is $\sigma_i$, the standard deviation over all the sub-volumes.
+# in bin $i$ is $\sigma_i$, the standard deviation over all the sub-volumes. A departure from the mean,
+# in units of that error bar, is called a *pull*.
 
 # %% tags=["remove-stderr"]
-w = study.statistic("projected")  # w.samples has a row for each sub-volume
+w = study.statistic("projected")
+
+# w.samples has a row for each sub-volume, and a column for each bin.
 sigma = w.samples.std(axis=0, ddof=1)
 ten = w.samples[:10]
 pulls = (ten - w.mean) / sigma
 
 # %% tags=["hide-input", "remove-output"]
 d = (suite.bins.perp_edges[1:] + suite.bins.perp_edges[:-1]) / 2
-highest, lowest = pulls.mean(axis=1).argmax(), pulls.mean(axis=1).argmin()
+highest = pulls.mean(axis=1).argmax()
+lowest = pulls.mean(axis=1).argmin()
 
 
 def draw_ten(ax: plt.Axes, curves: np.ndarray) -> None:
     ax.plot(d, curves.T, color="0.65", lw=0.8)
-    for row, color in (highest, "C1"), (lowest, "C0"):
-        ax.plot(d, curves[row], "o-", color=color, lw=1.5, ms=3)
+    for row, colour in (highest, "C1"), (lowest, "C0"):
+        ax.plot(d, curves[row], "o-", color=colour, lw=1.5, ms=3)
 
 
 def draw_pulls(ax: plt.Axes, curves: np.ndarray) -> None:
@@ -169,7 +188,7 @@ page.figure("ten", fig)
 # :alt: Ten curves of the projected correlation function. Below, their departures from the mean: a curve that is high in one bin stays high over many bins.
 #
 # $w$ in the first ten sub-volumes, times $d_\perp$ to flatten it, with the highest and the lowest in
-# colour. Below, each one's departure from the mean. The band is one error bar wide on either side.
+# colour. Below are their pulls: each curve's departure from the mean. The band is one error bar wide on either side.
 # ```
 #
 # A curve that is high in one bin is high in most of them. One rich cluster, or one great filament,
@@ -183,8 +202,9 @@ page.figure("ten", fig)
 # smaller than their error bars.
 #
 # Let $\delta$ be the measurement less the model, and $C$ the covariance matrix of the bins. The eye
-# adds up the misses in units of the error bars, which is the first sum below. The second is the one
-# that gives the likelihood:
+# adds up the misses in units of the error bars, which is the first sum below. It uses only the diagonal
+# of $C$, where the $\sigma_i^2$ lie. The second sum uses all of $C$, and is the one that tells how likely
+# the measurement is under the model:
 #
 # $$
 # \chi^2_\mathrm{diagonal} = \sum_i \frac{\delta_i^2}{\sigma_i^2},
@@ -193,10 +213,13 @@ page.figure("ten", fig)
 # $$ (eq-two-chi2)
 
 # %%
-measured = ten[pulls.mean(axis=1).argmax()]
-pull = (measured - w.mean) / sigma
+highest = pulls.mean(axis=1).argmax()
+measured = ten[highest]
+
+# Model B, in error bars: a parabola through the pulls, plus a ripple.
 bin_number = np.arange(len(sigma))
-level = np.polyval(np.polyfit(bin_number, pull, 2), bin_number)
+parabola = np.polyfit(bin_number, pulls[highest], deg=2)
+level = np.polyval(parabola, bin_number)
 ripple = 0.9 * np.sin(2 * np.pi * bin_number / 4.5)
 models = {"A": w.mean, "B": w.mean + sigma * (level + ripple)}
 
@@ -209,12 +232,13 @@ for name, model in models.items():
 
 # %% tags=["hide-input", "remove-output"]
 def draw_models(ax: plt.Axes, matrix: np.ndarray) -> None:
-    """The measurement and the models, after a matrix acts on their departure from A."""
+    """Draw all three, after a matrix acts on their departures from A."""
     errors = np.sqrt(np.diag(matrix @ w.cov @ matrix.T))
     points = w.mean + matrix @ (measured - w.mean)
-    ax.errorbar(d, d * points, d * errors, fmt="ko", lw=1, label="measurement")
-    for (name, model), style in zip(models.items(), ("C2-", "C3--"), strict=True):
-        curve = w.mean + matrix @ (model - w.mean)
+    label = "measurement"
+    ax.errorbar(d, d * points, d * errors, fmt="ko", lw=1, label=label)
+    for name, style in ("A", "C2-"), ("B", "C3--"):
+        curve = w.mean + matrix @ (models[name] - w.mean)
         ax.plot(d, d * curve, style, lw=2, label=f"model {name}")
     ax.set(xlabel=figures.PERP, ylabel=figures.CURVE)
 
@@ -241,7 +265,7 @@ page.quote(n_bins=len(d))
 #
 # The cure is easiest to see with just two neighbouring bins. Call their errors $x_1$ and $x_2$, in
 # units of their error bars, and their correlation $\rho$. Knowing $x_1$, the best guess for $x_2$
-# is $\rho x_1$. Subtract that guess, and what is left is news:
+# is $\rho x_1$. Subtract that guess, and what is left is news, which $x_1$ could not have told us:
 #
 # $$
 # y_1 = x_1, \qquad y_2 = \frac{x_2 - \rho\,x_1}{\sqrt{1-\rho^2}} .
@@ -250,30 +274,38 @@ page.quote(n_bins=len(d))
 # The denominator restores a variance of one. In geometry, a map like this is called a *shear*.
 
 # %%
-x1, x2 = ((w.samples - w.mean) / sigma)[:, [20, 21]].T
+all_pulls = (w.samples - w.mean) / sigma
+x1 = all_pulls[:, 20]
+x2 = all_pulls[:, 21]
 rho = np.corrcoef(x1, x2)[0, 1]
-y1, y2 = x1, (x2 - rho * x1) / np.sqrt(1 - rho**2)
-print(f"correlation before {rho:.2f}, after {abs(np.corrcoef(y1, y2)[0, 1]):.2f}")
+
+y1 = x1
+y2 = (x2 - rho * x1) / np.sqrt(1 - rho**2)
+rho_after = np.corrcoef(y1, y2)[0, 1]
+print(f"correlation before {rho:.2f}, after {abs(rho_after):.2f}")
 
 # %% tags=["hide-input", "remove-output"]
 angle = np.linspace(0, 2 * np.pi, 200)
 circle = 2 * np.array([np.cos(angle), np.sin(angle)])
 marks = np.array([[1.5, 1.0], [1.5, -1.0]])  # a column for each point
 unshear = np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
-panels = {
-    "x": ((x1, x2), unshear @ circle, marks),
-    "y": ((y1, y2), circle, np.linalg.solve(unshear, marks)),
-}
-fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.5))
-for ax, (name, (cloud, outline, points)) in zip(
-    axes, panels.items(), strict=True
-):
+
+
+def draw_cloud(
+    ax: plt.Axes, cloud: tuple, outline: np.ndarray, points: np.ndarray
+) -> None:
     ax.plot(*cloud, ".", color="0.65", ms=1.5)
     ax.plot(*outline, "k", lw=1.2)
-    for point, style in zip(points.T, ("C2o", "C3s"), strict=True):
-        ax.plot(*point, style, ms=9, mec="k")
-    ax.set(xlabel=f"${name}_1$", ylabel=f"${name}_2$", aspect="equal")
-    ax.set(xlim=(-4.5, 4.5), ylim=(-4.5, 4.5))
+    ax.plot(*points[:, 0], "C2o", ms=9, mec="k")
+    ax.plot(*points[:, 1], "C3s", ms=9, mec="k")
+    ax.set(xlim=(-4.5, 4.5), ylim=(-4.5, 4.5), aspect="equal")
+
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 3.5))
+draw_cloud(left, (x1, x2), unshear @ circle, marks)
+draw_cloud(right, (y1, y2), circle, np.linalg.solve(unshear, marks))
+left.set(xlabel="$x_1$", ylabel="$x_2$")
+right.set(xlabel="$y_1$", ylabel="$y_2$")
 page.figure("shear", fig)
 
 # %% [markdown]
@@ -295,7 +327,8 @@ page.figure("shear", fig)
 # weights, each measured with noise, and the result might no longer look like a correlation function.
 # {cite:t}`yuan2019` found that far less will do. Subtract a fixed share of each of the *three*
 # nearest bins, and one small share of all the rest. That is four numbers, the same at every
-# separation. Such a recipe is called a **kernel**, or a compact transform.
+# separation. Such a recipe is called a **kernel**, or a compact transform. This one is named Cholesky 3+ε,
+# and [a later chapter](projected.py) builds it by hand. Here we only apply it.
 
 # %%
 transform = w.transforms["cholesky3+eps"]
@@ -307,7 +340,8 @@ for name, model in models.items():
     print(f"Model {name}: χ² is now {by_eye:.0f} by eye")
 
 # %% tags=["hide-input", "remove-output"]
-fig, (top, bottom) = plt.subplots(2, figsize=(6.4, 6.4), height_ratios=(3, 2))
+fig = plt.figure(figsize=(6.4, 6.4))
+top, bottom = fig.subplots(2, height_ratios=(3, 2))
 draw_models(top, transform.matrix)
 fig.legend(loc="outside upper center", ncols=3)
 draw_pulls(bottom, new_pulls)
@@ -323,22 +357,71 @@ page.figure("after", fig)
 # ```
 #
 # The error bars are longer, and the points scatter about model A as independent errors should. Model B's
-# ripple has grown far more than the bars have, and the eye now ranks the two models correctly.
+# ripple has grown more than the bars have, because subtracting a bin's neighbours magnifies whatever
+# changes quickly from bin to bin. The $\chi^2$ by eye is now close to the true one for both models, so the
+# eye ranks them correctly.
 #
 # The rest of the book asks three questions. Why do so few neighbours suffice? That is
 # [the theory](theory.py). How well does it work, and do the paper's numbers hold? That is
 # [the reproduction](projected.py). And what can you do with it [on your own data](your-data.py)?
 #
-# ## Exercise
+# ## Exercises
 #
-# Two bins have $\rho = 0.8$. The errors $(1, 1)$ and $(1, -1)$ both score 2 by eye. Find their true $\chi^2$,
-# and check that {eq}`eq-shear` gives the same.
+# **1.** Two bins have a correlation of $\rho = 0.8$. The errors $(1, 1)$ and $(1, -1)$ both score $\chi^2 = 2$ by eye.
+# Which is the more surprising? Find the true $\chi^2$ of each, and check that after the shear of {eq}`eq-shear`
+# the eye gives the same.
 
 # %% tags=["hide-cell", "solution"]
-# Solution: the answers are 2 / (1 + ρ) and 2 / (1 - ρ).
+rho = 0.8
+cov = np.array([[1, rho], [rho, 1]])
+
 for first, second in (1, 1), (1, -1):
-    true = dc.chi2([first, second], [[1, 0.8], [0.8, 1]])
-    sheared = first**2 + (second - 0.8 * first) ** 2 / (1 - 0.8**2)
-    print(
-        f"{first, second}: {true:.2f} from the covariance, {sheared:.2f} by eye"
-    )
+    true = dc.chi2([first, second], cov)
+    news = (second - rho * first) / np.sqrt(1 - rho**2)
+    by_eye = first**2 + news**2
+    result = f"{true:.2f} from the covariance, {by_eye:.2f} by eye"
+    print(f"{first, second}: {result}")
+
+# %% tags=["remove-cell"]
+page.quote(".2f", alike=dc.chi2([1, 1], cov))
+page.quote(".0f", opposed=dc.chi2([1, -1], cov))
+
+# %% [markdown]
+# ```{dropdown} What the solution shows
+# Once the first bin is high by one error bar, we expect the second to be high by 0.8. Finding it at $+1$ is hardly
+# news, so the true $\chi^2$ is only $2/(1+\rho)$ = {glue:text}`alike`. Finding it at $-1$ is a great surprise, and the
+# true $\chi^2$ is $2/(1-\rho)$ = {glue:text}`opposed`.
+#
+# So error bars mislead in both directions. They exaggerate a miss that neighbouring bins share, as with model A,
+# and they hide a miss that alternates, as with model B.
+# ```
+#
+# **2.** The mean of $N$ independent pulls scatters by $1/\sqrt N$. Take the mean pull of each sub-volume over all the
+# bins of $w$, and see how much it really scatters. How many independent bins would give that scatter?
+
+# %% tags=["hide-cell", "solution"]
+mean_pull = all_pulls.mean(axis=1)
+real_scatter = mean_pull.std(ddof=1)
+naive_scatter = 1 / np.sqrt(len(sigma))
+equivalent_bins = 1 / real_scatter**2
+
+print(f"scatter {real_scatter:.2f}; if independent, {naive_scatter:.2f}")
+print(f"as good as {equivalent_bins:.1f} independent bins")
+
+# %% tags=["remove-cell"]
+page.quote(".1f", equivalent_bins=equivalent_bins)
+page.quote(".1f", overconfidence=real_scatter / naive_scatter)
+page.quote(".1f", highest_pull=pulls[highest].mean())
+page.quote(".1f", real_sigmas=pulls[highest].mean() / real_scatter)
+page.quote(".0f", naive_sigmas=pulls[highest].mean() / naive_scatter)
+
+# %% [markdown]
+# ```{dropdown} What the solution shows
+# For measuring the overall level of the curve by this mean, the {glue:text}`n_bins` bins are worth only
+# {glue:text}`equivalent_bins` independent ones. Averaging cannot remove an error that all the bins share. Anyone who
+# took the error bars as independent would claim to know that level {glue:text}`overconfidence` times better than they do.
+#
+# This is how the eye came to reject model A. Our measurement lies above it by {glue:text}`highest_pull` error bars on
+# average. For independent bins that would be {glue:text}`naive_sigmas` standard deviations. Really it is
+# {glue:text}`real_sigmas`, which is no surprise for the highest of ten curves.
+# ```
