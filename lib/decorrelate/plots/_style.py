@@ -3,10 +3,16 @@
 from typing import Any
 
 # The Okabe-Ito colours, which stay distinct under the common forms of colour blindness.
-BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
-SKY, YELLOW, GREY = "#56B4E9", "#E69F00", "#555555"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+YELLOW = "#E69F00"
+GREY = "#555555"
 DIVERGING = "RdBu_r"
 
+# Matplotlib's settings, whose values are of many types.
 STYLE: dict[str, Any] = {
     "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, GREY]})",
     "axes.titlesize": "medium",

@@ -1,7 +1,6 @@
 """From a dataset's arrays to a fitted transform, with its report and its figure."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -10,17 +9,11 @@ from ..._support.messages import warn
 from ..._transforms.stencil import Shape
 from ..kernels import ranking
 from ..kernels.fit import Problem
-from .fit_result import Fit
+from .fit_result import FigureAxes, Fit
+
+__all__ = ["FigureAxes", "FitInput", "fit_dataset"]
 
 _SLOW = 4000  # bins
-
-
-class FigureAxes(NamedTuple):
-    """Where a figure draws the bins, and its labels as far as the input gives them."""
-
-    x: Array | tuple[Array, Array] | None  # each bin's separation, or a grid's two axes
-    xlabel: str
-    ylabel: list[str]  # the name of each block in use, or of a grid's second axis
 
 
 @dataclass(frozen=True)
@@ -87,5 +80,4 @@ def fit_dataset(
 
     about, report = ranking.assess(transform, problem, given.data, model)
     report["notes"] = given.notes + report["notes"]
-    drawn = {"cov": given.cov, "data": given.data, "about": about, "model": model}
-    return Fit(transform, report, **drawn, **given.axes._asdict())
+    return Fit(transform, report, given.cov, given.data, about, model, given.axes)

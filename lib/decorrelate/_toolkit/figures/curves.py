@@ -1,66 +1,26 @@
 """A measurement against separation, before and after a transform."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ..._support.checks import Array, check_finite, real_array, selected_vector
-from ..._support.matrices import as_square
+from ..._support.checks import Array
 from ..._transforms.transform import Transform
 from ...plots._style import BLUE, GREY, ORANGE
+from ..kernels.axes import block_slices, is_logarithmic
+from .points import Points, points_to_draw, separations
+from .ticks import ROUND_STEPS, make_logarithmic
 
 _ORIGINAL: dict[str, Any] = {"marker": "s", "ms": 3, "color": ORANGE, "mfc": "white", "mew": 0.8}
 _DECORRELATED: dict[str, Any] = {"marker": "o", "ms": 3.5, "color": BLUE}
-
-
-class Points(NamedTuple):
-    """All that is drawn, with a value for each selected bin."""
-
-    before: Array
-    sigma: Array
-    after: Array
-    errors: Array
-    model: Array | None  # to compare with the original points
-    model_after: Array | None  # to compare with the decorrelated ones
-    reference: Array | None  # unless it is the model
-
-    def part(self, bins: slice) -> "Points":
-        return Points(*(None if values is None else values[bins] for values in self))  # type: ignore[arg-type]
-
-
-def points(
-    transform: Transform,
-    data: ArrayLike,
-    cov: ArrayLike,
-    about: ArrayLike | None,
-    model: ArrayLike | None,
-) -> Points:
-    """Select the bins, and transform the data and the model about the same reference."""
-
-    def selected(values: ArrayLike, name: str) -> Array:
-        vector = real_array(values, name).ravel()
-        if len(vector) != len(transform.matrix):
-            return selected_vector(vector, transform.selected, name)
-        check_finite(vector, name)
-        return vector
-
-    before = selected(data, "the data vector")
-    expected = None if model is None else selected(model, "the model")
-    reference = expected if about is None else selected(about, "the reference")
-    return Points(
-        before=before,
-        sigma=np.sqrt(selected(np.diag(as_square(cov)), "the covariance")),
-        after=transform.apply(before, about=reference),
-        errors=transform.errors,
-        model=expected,
-        model_after=None if expected is None else transform.apply(expected, about=reference),
-        reference=None if np.array_equal(reference, expected) else reference,  # type: ignore[arg-type]
-    )
+_LEAST_REACH = 3.4  # of a panel of residuals, in σ
+_WINDOWS = 4  # that are drawn by default
 
 
 def curve(
@@ -75,54 +35,124 @@ def curve(
     about: ArrayLike | None = None,
     model: ArrayLike | None = None,
 ) -> Axes:
-    """Draw one block of a measurement, before and after, each with its own error bars.
+    """Draw one block of a measurement, before and after a transform, each with its error bars.
 
-    ``data``, ``cov`` and the separations ``x`` cover all of the input's bins. Values and error
-    bars are both multiplied by ``x`` to the ``power``. The decorrelated points are
-    ``transform.apply(data, about)``, and ``about`` defaults to the ``model``. The model goes
-    through the same transform, which leaves it as it is if it is the reference.
+    Parameters
+    ----------
+    transform : Transform
+        The fitted transform.
+    data : array
+        The measured vector, over all of the input's bins or the selected ones.
+    cov : array of shape (n_bins, n_bins)
+        Its covariance, which gives the original error bars.
+    x : array, optional
+        The separation of each of the input's bins. By default, bins are drawn at their numbers.
+    power : float
+        Values and error bars are both multiplied by ``x`` to this power.
+    block : int
+        Which of the transform's blocks to draw, counted from 0.
+    ax : Axes, optional
+        Where to draw. By default, on the current axes.
+    about : array, optional
+        The reference: the decorrelated points are ``transform.apply(data, about)``. By default it
+        is the ``model``. With neither, the data are transformed as they are.
+    model : array, optional
+        A curve to compare with. It goes through the same transform as the data, which leaves it
+        as it is if it is the reference.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import decorrelate as dc
+    >>> from matplotlib.figure import Figure
+    >>> r = np.arange(1.0, 13.0)
+    >>> cov = 0.7 ** np.abs(r[:, None] - r)
+    >>> transform = dc.fit(cov, "symmetric")
+    >>> ax = Figure().subplots()
+    >>> ax = dc.plots.curve(transform, 21 / r, cov, x=r, model=20 / r, ax=ax)
+    >>> ax.get_legend_handles_labels()[1]
+    ['reference: the model', 'original', 'decorrelated']
     """
-    ax = ax or plt.gca()
-    part = block_bins(transform, block)
-    shown = points(transform, data, cov, about, model).part(part)
-    draw_curve(ax, separations(transform, x)[part], shown, power, "reference")
-    # Raise the top of the axes by the height of the legend, so that it hides no point.
-    legend = ax.legend(loc="upper center", ncols=2)
-    share = min(legend.get_window_extent().height / ax.bbox.height + 0.04, 0.5)
-    ax.update_datalim([(ax.dataLim.x0, ax.dataLim.y0 + ax.dataLim.height / (1 - share))])
-    ax.autoscale_view()
+    if ax is None:
+        ax = plt.gca()
+    n_blocks = len(transform.blocks)
+    if not 0 <= block < n_blocks:
+        raise ValueError(f"block must be from 0 to {n_blocks - 1}, not {block}")
+
+    bins = block_slices(transform.blocks)[block]
+    points = points_to_draw(transform, data, cov, about, model).part(bins)
+    where = separations(transform, x)[bins]
+    draw_curve(ax, where, points, power, "reference")
+    _add_legend_above_points(ax)
     return ax
 
 
-def draw_curve(ax: Axes, x: Array, shown: Points, power: float, about_label: str) -> None:
+def _add_legend_above_points(ax: Axes) -> None:
+    """Raise the top of the axes by the height of the legend, so that it hides no point."""
+    legend = ax.legend(loc="upper center", ncols=2)
+    share = legend.get_window_extent().height / ax.bbox.height
+    share = min(share + 0.04, 0.5)
+    top = ax.dataLim.y0 + ax.dataLim.height / (1 - share)
+    ax.update_datalim([(ax.dataLim.x0, top)])
+    ax.autoscale_view()
+
+
+def draw_curve(ax: Axes, x: Array, points: Points, power: float, about_label: str) -> None:
     """Both sets of points, the reference and the model."""
-    if power and x.min() <= 0 and not (power > 0 and power == round(power)):
+    suits_any_x = power >= 0 and power == round(power)
+    if x.min() <= 0 and not suits_any_x:
         raise ValueError(f"the power {power} needs positive separations")
     weight = x**power
-    for at, values, errors, style, label in (
-        (_nudged(x), shown.before, shown.sigma, _ORIGINAL, "original"),
-        (x, shown.after, shown.errors, _DECORRELATED, "decorrelated"),
-    ):
-        ax.errorbar(at, weight * values, weight * errors, ls="", lw=1, label=label, **style)
-    if shown.reference is not None:
-        ax.plot(x, weight * shown.reference, "--", color=GREY, lw=1, label=about_label)
-    if shown.model_after is not None:
-        label = "reference: the model" if shown.reference is None else "model, transformed"
-        ax.plot(x, weight * shown.model_after, color="black", lw=1.2, label=label)
+
+    before = weight * points.before
+    after = weight * points.after
+    ax.errorbar(
+        _nudged(x), before, weight * points.sigma, ls="", lw=1, label="original", **_ORIGINAL
+    )
+    ax.errorbar(
+        x, after, weight * points.errors, ls="", lw=1, label="decorrelated", **_DECORRELATED
+    )
+
+    model_label = "reference: the model"
+    if points.reference is not None:
+        ax.plot(x, weight * points.reference, "--", color=GREY, lw=1, label=about_label)
+        model_label = "model, transformed"
+    if points.model_after is not None:
+        ax.plot(x, weight * points.model_after, color="black", lw=1.2, label=model_label)
     if is_logarithmic(x):
         make_logarithmic(ax, "x", x)
 
 
-def draw_residuals(ax: Axes, x: Array, shown: Points, label: str) -> None:
+def draw_residuals(ax: Axes, x: Array, points: Points) -> None:
     """Each point's distance from the model, in its own error bars, over bands of 1σ and 2σ."""
     for width in (1, 2):
         ax.axhspan(-width, width, color=GREY, alpha=0.1, lw=0)
     ax.axhline(0, color="black", lw=0.8)
-    ax.plot(_nudged(x), (shown.before - shown.model) / shown.sigma, ls="", **_ORIGINAL)  # type: ignore[operator]
-    ax.plot(x, (shown.after - shown.model_after) / shown.errors, ls="", **_DECORRELATED)  # type: ignore[operator]
-    limit = max(3.4, *np.abs(ax.get_ylim()) * 1.05)
-    ax.set(ylabel=label, ylim=(-limit, limit))
-    ax.locator_params("y", nbins=4, steps=[1, 2, 5, 10], symmetric=True)
+
+    before, after = points.residuals()
+    ax.plot(_nudged(x), before / points.sigma, ls="", **_ORIGINAL)
+    ax.plot(x, after / points.errors, ls="", **_DECORRELATED)
+
+    reach = max(_LEAST_REACH, 1.05 * np.abs(ax.get_ylim()).max())
+    ax.set_ylim(-reach, reach)
+    ax.locator_params("y", nbins=4, steps=ROUND_STEPS, symmetric=True)
+
+
+def _nudged(x: Array) -> Array:
+    """A little to the left of x, so that two error bars do not hide each other."""
+    if is_logarithmic(x):
+        return x / np.exp(_nudge(np.log(x)))
+    return x - _nudge(x)
+
+
+def _nudge(places: Array) -> float:
+    typical_gap = np.median(np.abs(np.diff(places)))
+    return float(min(0.25 * typical_gap, 0.02 * np.ptp(places)))
 
 
 def windows(
@@ -132,56 +162,35 @@ def windows(
     x: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the weights that make up some transformed bins, relative to each bin's own weight."""
-    ax = ax or plt.gca()
-    where, rows = separations(transform, x), transform.windows
-    for index in np.linspace(0, len(rows) - 1, 6).astype(int)[1:-1] if bins is None else bins:
+    """Draw the weights that make up some transformed bins, relative to each bin's own weight.
+
+    Parameters
+    ----------
+    transform : Transform
+        The fitted transform.
+    bins : sequence of int, optional
+        The transformed bins to draw, counted from 0 among the selected ones. By default, four
+        that are evenly spaced.
+    x : array, optional
+        The separation of each of the input's bins. By default, bins are drawn at their numbers.
+    ax : Axes, optional
+        Where to draw. By default, on the current axes.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on, with a line for each of the bins.
+    """
+    if ax is None:
+        ax = plt.gca()
+    where = separations(transform, x)
+    rows = transform.windows
+    if bins is None:
+        with_ends = np.linspace(0, len(rows) - 1, _WINDOWS + 2).astype(int)
+        bins = with_ends[1:-1].tolist()
+
+    for index in bins:
         ax.plot(where, rows[index] / rows[index, index], marker=".")
-    ax.set(xlabel="bin" if x is None else "separation", ylabel="weight")
+    ax.set_xlabel("bin" if x is None else "separation")
+    ax.set_ylabel("weight")
     return ax
-
-
-def block_bins(transform: Transform, block: int) -> slice:
-    """Where a block lies among the selected bins."""
-    if not 0 <= block < len(transform.blocks):
-        raise ValueError(f"block must be from 0 to {len(transform.blocks) - 1}, not {block}")
-    return slice(sum(transform.blocks[:block]), sum(transform.blocks[: block + 1]))
-
-
-def separations(transform: Transform, x: ArrayLike | None) -> Array:
-    """The separations of the selected bins, or else their numbers."""
-    every = np.arange(transform.selected.size) if x is None else x
-    return selected_vector(every, transform.selected, "x")
-
-
-def is_logarithmic(x: Array) -> bool:
-    """Whether a logarithmic axis would crowd these bins less than a linear one."""
-    if x.min() <= 0 or x.max() < 4 * x.min():
-        return False
-    linear, log = (np.abs(np.diff(values)).min() / np.ptp(values) for values in (x, np.log(x)))
-    return bool(log > 1.01 * linear)
-
-
-def make_logarithmic(ax: Axes, which: str, values: Array) -> None:
-    """A logarithmic axis labelled in plain numbers: 1, 2, 5, 10, or fewer where room is short."""
-    ax.set(**{f"{which}scale": "log"})
-    axis = getattr(ax, f"{which}axis")
-    narrow = ax.bbox.width < 1.8 * ax.figure.dpi
-    labelled = (1,) if values.max() >= 100 * values.min() else (1, 3) if narrow else (1, 2, 5)
-    axis.set_major_locator(ticker.LogLocator(subs=labelled))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(ticker.NullFormatter())
-
-
-def linear_range(values: Array, errors: Array) -> float | None:
-    """For values that span decades, the size below which a logarithmic scale should turn linear."""
-    size = 10.0 ** round(np.log10(np.median(errors)))
-    return size if np.abs(values).max() > 30 * max(size, np.abs(values).min()) else None
-
-
-def _nudged(x: Array) -> Array:
-    """A little to the left of x, so that two error bars do not hide each other."""
-    log = is_logarithmic(x)
-    along = np.log(x) if log else x
-    shift = min(0.25 * np.median(np.abs(np.diff(along))), 0.02 * np.ptp(along))
-    return x / np.exp(shift) if log else x - shift

@@ -1,60 +1,102 @@
 """A 2-D statistic as maps, before and after a transform."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from matplotlib import colors
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import Normalize, SymLogNorm
 from matplotlib.figure import SubFigure
+from numpy.typing import ArrayLike
 
 from ..._support.checks import Array
 from ..._transforms.transform import Transform
 from ...plots._style import DIVERGING
-from .curves import Points, is_logarithmic, linear_range, make_logarithmic, separations
+from ..kernels.axes import is_logarithmic
+from .labels import Labels
+from .points import Points, separations
+from .ticks import ROUND_STEPS, linear_range, make_logarithmic
+
+_LEAST_REACH = 3  # of the colours, in σ
 
 
-def draw_maps(
-    fig: SubFigure, transform: Transform, shown: Points, x: Any, labels: Sequence[str]
-) -> None:
+def grid_centres(transform: Transform, x: Sequence[ArrayLike] | None) -> list[Array]:
+    """The centres of the selected cells along each axis, or else their numbers."""
+    if x is None:
+        return [np.arange(float(length)) for length in transform.shape]
+    first, second = np.meshgrid(*x, indexing="ij")
+    first = separations(transform, first).reshape(transform.shape)
+    second = separations(transform, second).reshape(transform.shape)
+    return [first[:, 0], second[0]]
+
+
+def draw_maps(fig: SubFigure, centres: list[Array], points: Points, labels: Labels) -> None:
     """The values, over their distances in σ from the model, or else the reference, or else zero."""
-    centres = [np.arange(float(length)) for length in transform.shape]
-    if x is not None:
-        first, second = (separations(transform, a) for a in np.meshgrid(*x, indexing="ij"))
-        centres = [first[:: transform.shape[1]], second[: transform.shape[1]]]
-    values = departures = np.array([shown.before, shown.after])
-    origin = "zero"
-    if shown.model is not None:
-        origin, departures = "the model", values - [shown.model, shown.model_after]
-    elif shown.reference is not None:
-        origin, departures = "the reference", values - shown.reference
-    pulls = departures / [shown.sigma, shown.errors]
-    reach = max(3, np.abs(pulls).max())
-    scale = colors.Normalize(values.min(), values.max())
-    if linear := linear_range(values, shown.errors):
-        scale = colors.SymLogNorm(linear, linscale=0.5, vmin=values.min(), vmax=values.max())
-
     axes = fig.subplots(2, 2, sharex=True, sharey=True)
-    axes[0, 0].locator_params(steps=[1, 2, 5, 10])
-    for pair, maps, norm, cmap, label in (
-        (axes[0], values, scale, "viridis", "value"),
-        (axes[1], pulls, colors.Normalize(-reach, reach), DIVERGING, f"σ from {origin}"),
-    ):
-        for ax, cells, title in zip(pair, maps, ("original", "decorrelated"), strict=True):
-            grid = cells.reshape(transform.shape).T
-            mesh = ax.pcolormesh(*map(_edges, centres), grid, norm=norm, cmap=cmap, rasterized=True)
-            ax.set(xlabel=labels[0], ylabel=labels[1], title=title if maps is values else "")
-            ax.label_outer()
-        fig.colorbar(mesh, ax=pair, label=label)
+    axes[0, 0].locator_params(steps=ROUND_STEPS)
+
+    values = np.array([points.before, points.after])
+    mesh = _draw_pair(axes[0], centres, values, _scale(values, points.errors), "viridis")
+    fig.colorbar(mesh, ax=axes[0], label="value")
+
+    pulls = np.array(points.residuals()) / [points.sigma, points.errors]
+    reach = max(_LEAST_REACH, np.abs(pulls).max())
+    mesh = _draw_pair(axes[1], centres, pulls, Normalize(-reach, reach), DIVERGING)
+    fig.colorbar(mesh, ax=axes[1], label=f"σ from {_origin(points)}")
+
+    axes[0, 0].set_title("original")
+    axes[0, 1].set_title("decorrelated")
+    for ax in axes.flat:
+        ax.set(xlabel=labels.x, ylabel=labels.blocks[0])
+        ax.label_outer()
     for which, along in zip("xy", centres, strict=True):
         if is_logarithmic(along):
             make_logarithmic(axes[0, 0], which, along)
+
+    if points.reference is not None:
+        fig.suptitle(labels.reference)
+    elif points.model is not None:
+        fig.suptitle("reference: the model")
+
+
+def _origin(points: Points) -> str:
+    if points.model is not None:
+        return "the model"
+    if points.reference is not None:
+        return "the reference"
+    return "zero"
+
+
+def _scale(values: Array, errors: Array) -> Normalize:
+    """Linear colours, or logarithmic ones for values that span decades."""
+    linear = linear_range(values, errors)
+    if linear is None:
+        return Normalize(values.min(), values.max())
+    return SymLogNorm(linear, linscale=0.5, vmin=values.min(), vmax=values.max())
+
+
+def _draw_pair(
+    axes: Sequence[Axes], centres: list[Array], pair: Array, scale: Normalize, colours: str
+) -> QuadMesh:
+    """Two maps in the same colours. The result serves for the colour bar of both."""
+    first, second = centres
+    for ax, cells in zip(axes, pair, strict=True):
+        grid = cells.reshape(len(first), len(second))
+        mesh = ax.pcolormesh(
+            _edges(first), _edges(second), grid.T, norm=scale, cmap=colours, rasterized=True
+        )
+    return mesh
 
 
 def _edges(centres: Array) -> Array:
     """The edges of cells, halfway between their centres on the axis that suits them."""
     if len(centres) == 1:
         return centres + np.array([-0.5, 0.5])
-    log = is_logarithmic(centres)
-    padded = np.pad(np.log(centres) if log else centres, 1, "reflect", reflect_type="odd")
-    middles = (padded[1:] + padded[:-1]) / 2
-    return np.exp(middles) if log else middles
+    if is_logarithmic(centres):
+        return np.exp(_halfway(np.log(centres)))
+    return _halfway(centres)
+
+
+def _halfway(places: Array) -> Array:
+    padded = np.pad(places, 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2

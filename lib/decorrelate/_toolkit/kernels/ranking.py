@@ -1,6 +1,6 @@
 """A report on a chosen transform: its rank among the methods, and what its picture may hide."""
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -12,12 +12,16 @@ from ..._support.progress import progress
 from ..._transforms.diagnostics import chi2, noise_floor, residual
 from ..._transforms.method import VARIANTS
 from ..._transforms.transform import Transform
+from .axes import block_slices
 from .fit import Problem
 from .joint import shrunk_eigenvalues
 from .single_precision import single_if_large
 from .smoothing import smoothed
 
+Report = dict[str, Any]  # values of every type that JSON has
+
 _RANK_UP_TO = 2000  # bins; beyond this, fitting every method takes minutes
+_NO_HELP = 0.95  # the residual after, over that before
 _MUCH_WORSE = 0.1  # in the mean residual
 _FAR = 3  # error bars
 _MISJUDGED = 1.5  # a ratio of χ²
@@ -31,121 +35,165 @@ _ABOUT = {
 
 def assess(
     chosen: Transform, problem: Problem, data: Array | None = None, model: Array | None = None
-) -> tuple[Array | None, dict]:
+) -> tuple[Array | None, Report]:
     """The curve to draw about, in the selected bins, and what ``decorrelate fit --json`` prints.
 
     ``chosen`` is a fit of the ``problem``. ``data`` and ``model`` cover all of the input's bins.
     """
-    bins, report = problem.bins, _rank(chosen, problem)
-    report["notes"] += _about_kernel(chosen, report, problem.n_samples)
+    bins = problem.bins
+    report = rank(chosen, problem)
     if data is None:
         return None, report
+
     data = bins.vector(data, "the data vector")
     if model is None:
         reference = smoothed(data, bins.cov, bins)
+        report["reference"] = "smooth"
     else:
         reference = bins.vector(model, "the model")
         report["chi2"] = _chi2_three_ways(chosen, data - reference, bins.cov)
-    report["reference"] = "smooth" if model is None else "model"
+        report["reference"] = "model"
+
     report["notes"].append(_ABOUT[report["reference"]])
     report["notes"] += _about_points(chosen, data, reference, bins.sigma)
-    if fault := misjudged(chosen, reference):
+    fault = misjudged(chosen, reference)
+    if fault:
         report["notes"].append(f"{fault}; `method='joint'` corrects this.")
     return reference, report
 
 
-def _rank(chosen: Transform, problem: Problem) -> dict:
-    def score(method: str, n_params: int, corr: Array) -> dict:
-        values = linalg.eigvalsh(single_if_large(corr) if method in others else corr, driver="evd")
-        least, greatest = values[[0, -1]].tolist()
-        return {
+def rank(chosen: Transform, problem: Problem) -> Report:
+    """The scores of a fit of the ``problem`` and of its rivals, with notes on them."""
+    n_bins = len(chosen.matrix)
+    notes = []
+    rivals = [method for method in ("auto", *VARIANTS) if method != chosen.method]
+    if n_bins > _RANK_UP_TO or problem.singular:
+        rivals = []
+        notes.append("The paper's variants are not ranked: too many bins, or too few realisations.")
+
+    scores = []
+    for method in progress([chosen.method, *rivals], "ranking"):
+        if method == chosen.method:
+            n_params = chosen.n_params
+            corr = unit_diagonal(chosen.covariance)
+            bounds = _extreme_eigenvalues(corr)
+        else:
+            kernel = problem.kernel(method)
+            n_params = len(kernel.parameters)
+            corr = problem.correlations_after(kernel)
+            bounds = _extreme_eigenvalues(single_if_large(corr))
+        score = {
             "method": method,
             "n_params": n_params,
             "residual_after": residual(corr, chosen.shape),
-            "chi2_bounds_after": (least, greatest),
+            "chi2_bounds_after": bounds,
         }
+        scores.append(score)
 
-    n_bins, notes = len(chosen.matrix), []
-    others = [m for m in ("auto", *VARIANTS) if m != chosen.method]
-    if n_bins > _RANK_UP_TO or problem.singular:
-        others = []
-        notes.append("The paper's variants are not ranked: too many bins, or too few realisations.")
-    scores = []
-    for method in progress([chosen.method, *others], "ranking"):
-        if method == chosen.method:
-            scores.append(score(method, chosen.n_params, unit_diagonal(chosen.covariance)))
-        else:
-            kernel = problem.kernel(method)
-            scores.append(score(method, len(kernel.parameters), problem.correlations_after(kernel)))
-    before = score("none", 0, unit_diagonal(problem.bins.cov))
-    return {
+    before = unit_diagonal(problem.bins.cov)
+    report = {
         **scores[0],
         "n_bins": n_bins,
-        "residual_before": before["residual_after"],
-        "chi2_bounds_before": before["chi2_bounds_after"],
-        "variants": sorted(scores, key=lambda score: round(score["residual_after"], 8)),
-        "notes": notes,
+        "residual_before": residual(before, chosen.shape),
+        "chi2_bounds_before": _extreme_eigenvalues(before),
+        "variants": sorted(scores, key=_rounded_residual),
     }
+    report["notes"] = notes + _about_kernel(chosen, report, problem.n_samples)
+    return report
 
 
-def _about_kernel(chosen: Transform, report: dict, n_samples: int | None) -> Iterator[str]:
-    before, after, best = report["residual_before"], report["residual_after"], report["variants"][0]
+def _extreme_eigenvalues(corr: Array) -> tuple[float, float]:
+    eigenvalues = linalg.eigvalsh(corr, driver="evd")
+    return float(eigenvalues[0]), float(eigenvalues[-1])
+
+
+def _rounded_residual(score: Report) -> float:
+    """Rounded, so that methods that tie keep their order."""
+    return round(score["residual_after"], 8)
+
+
+def _about_kernel(chosen: Transform, report: Report, n_samples: int | None) -> list[str]:
+    notes = []
     if chosen.method == "joint" and n_samples is None:
-        yield (
+        notes.append(
             "'joint' uses every correlation, and takes the covariance as exact. If that comes from "
             "mocks, give `n_samples=`, or the bars will reject true models."
         )
     if chosen.method != "joint" and len(chosen.blocks) > 1:
-        sizes = listed(chosen.blocks if len(chosen.blocks) <= 8 else sorted({*chosen.blocks}))
-        yield f"Blocks of {sizes} bins; correlations between them remain."
-    if after > 0.95 * before:
-        yield f"The transform did not help: the residual was {before:.3f}, and is {after:.3f}."
-    if after > best["residual_after"] + _MUCH_WORSE:
-        yield f"`method='{best['method']}'` leaves much less correlation here."
-    if one_sided(chosen):
-        yield "This kernel is one-sided, so it moves features; 'symmetric' does not."
-    if n_samples:
-        yield f"Noise alone gives a residual of {noise_floor(n_samples):.3f}."
+        sizes = list(chosen.blocks)
+        if len(sizes) > 8:
+            sizes = sorted(set(sizes))
+        notes.append(f"Blocks of {listed(sizes)} bins; correlations between them remain.")
 
-
-def _about_points(chosen: Transform, data: Array, reference: Array, sigma: Array) -> Iterator[str]:
-    numbers, growth = np.flatnonzero(chosen.selected), chosen.errors / sigma
-    far = np.abs(chosen.apply(data, about=reference) - data) > _FAR * chosen.errors
-    if far.any():
-        strays = listed(numbers[far])
-        yield f"Bins {strays} are drawn more than {_FAR} error bars from the original."
-    blocks = np.split(growth, np.cumsum(chosen.blocks)[:-1])
-    typical = np.repeat([np.median(block) for block in blocks], chosen.blocks)
-    if (swollen := growth > _SWOLLEN * typical).any():
-        yield (
-            f"The bars of bins {listed(spans(numbers[swollen]).split(','))} grow up to "
-            f"{growth[swollen].max():.1f} times, against {np.median(typical[swollen]):.1f} for the "
-            "rest. Their points scatter that much more, which is no feature of the curve."
+    before = report["residual_before"]
+    after = report["residual_after"]
+    best = report["variants"][0]
+    if after > _NO_HELP * before:
+        notes.append(
+            f"The transform did not help: the residual was {before:.3f}, and is {after:.3f}."
         )
+    if after > best["residual_after"] + _MUCH_WORSE:
+        notes.append(f"`method='{best['method']}'` leaves much less correlation here.")
+    if one_sided(chosen):
+        notes.append("This kernel is one-sided, so it moves features; 'symmetric' does not.")
+    if n_samples:
+        notes.append(f"Noise alone gives a residual of {noise_floor(n_samples):.3f}.")
+    return notes
+
+
+def _about_points(chosen: Transform, data: Array, reference: Array, sigma: Array) -> list[str]:
+    notes = []
+    numbers = np.flatnonzero(chosen.selected)
+    points = chosen.apply(data, about=reference)
+    is_far = np.abs(points - data) > _FAR * chosen.errors
+    if is_far.any():
+        strays = listed(numbers[is_far])
+        notes.append(f"Bins {strays} are drawn more than {_FAR} error bars from the original.")
+
+    growth = chosen.errors / sigma
+    typical = np.empty_like(growth)
+    for block in block_slices(chosen.blocks):
+        typical[block] = np.median(growth[block])
+    is_swollen = growth > _SWOLLEN * typical
+    if is_swollen.any():
+        ranges = spans(numbers[is_swollen]).split(",")
+        notes.append(
+            f"The bars of bins {listed(ranges)} grow up to {growth[is_swollen].max():.1f} times, "
+            f"against {np.median(typical[is_swollen]):.1f} for the rest. Their points scatter "
+            "that much more, which is no feature of the curve."
+        )
+    return notes
 
 
 def one_sided(transform: Transform) -> bool:
     """Whether bins draw on one side alone, a pedestal aside. That shifts a bump along the curve."""
     windows = transform.windows
-    for bins in np.split(np.arange(len(windows)), np.cumsum(transform.blocks)[:-1]):
-        kernel = windows[np.ix_(bins, bins)] / np.diag(windows)[bins, None]
-        earlier = np.tri(len(bins), k=-1, dtype=bool)
-        if (np.ptp(kernel[earlier]) < 1e-9) != (np.ptp(kernel[earlier.T]) < 1e-9):
+    for block in block_slices(transform.blocks):
+        weights = windows[block, block]
+        kernel = weights / np.diag(weights)[:, None]
+        is_earlier = np.tri(len(kernel), k=-1, dtype=bool)
+        earlier_are_flat = np.ptp(kernel[is_earlier]) < 1e-9
+        later_are_flat = np.ptp(kernel[is_earlier.T]) < 1e-9
+        if earlier_are_flat != later_are_flat:
             return True
     return False
 
 
 def misjudged(transform: Transform, curve: Array) -> str:
     """A clause that says how far the bars misjudge a change in a curve's amplitude, if they do."""
-    pull, corr = transform.apply(curve) / transform.errors, unit_diagonal(transform.covariance)
-    if transform.method == "joint" or not pull.any():
+    pulls = transform.apply(curve) / transform.errors
+    if transform.method == "joint" or not pulls.any():
         return ""
+
+    corr = unit_diagonal(transform.covariance)
     if transform._n_samples is None:
-        true = pull @ np.linalg.solve(corr, pull)
+        true = pulls @ np.linalg.solve(corr, pulls)
     else:  # the plain inverse of a noisy covariance overstates χ²
-        values, vectors = np.linalg.eigh(corr)
-        true = np.sum((pull @ vectors) ** 2 / shrunk_eigenvalues(values, transform._n_samples))
-    ratio = pull @ pull / true
+        eigenvalues, axes = np.linalg.eigh(corr)
+        variances = shrunk_eigenvalues(eigenvalues, transform._n_samples)
+        true = np.sum((pulls @ axes) ** 2 / variances)
+
+    ratio = pulls @ pulls / true
     if 1 / _MISJUDGED <= ratio <= _MISJUDGED:
         return ""
     return (
