@@ -9,6 +9,7 @@ from scipy import linalg, stats
 
 import decorrelate as dc
 from decorrelate._toolkit.precision import estimate
+from decorrelate._toolkit.precision.order import BinOrder
 from helpers import draw, markov, realistic
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -114,7 +115,8 @@ def test_the_chain_of_blocks_faces_the_way_that_suits_a_stiff_one():
     with pytest.MonkeyPatch.context() as patch:
         fixed = []
         for chain in (np.arange(32).reshape(2, 16), np.arange(32).reshape(2, 16)[::-1]):
-            patch.setattr(estimate, "ordered_blocks", lambda *_, chain=chain: list(chain))
+            order = BinOrder(list(chain), np.arange(32.0) % 16)
+            patch.setattr(estimate, "with_blocks_chained", lambda *_, order=order: order)
             fixed.append(divergence(truth, blocks=2))
     assert max(fixed) > 1.5 * min(fixed)
     assert divergence(truth, blocks=2) == pytest.approx(min(fixed))

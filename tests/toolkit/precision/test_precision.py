@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import isotonic_regression
 
 import decorrelate as dc
-from decorrelate._toolkit.precision import folds, rivals as rivals
+from decorrelate._toolkit.precision import folds, rivals
 from decorrelate._toolkit.precision.held_out import hartlap
-from decorrelate._toolkit.precision.rows import as_rows
+from decorrelate._toolkit.precision.realisations import as_realisations
 from decorrelate.book import Statistic
 from helpers import draw, markov, realistic
 
@@ -100,7 +100,9 @@ def test_the_paper_s_model_can_be_fitted_to_fewer_mocks_than_bins(direction):
     kernel -= 0.005 * np.triu(np.ones((60, 60)), 4)
     kernel = kernel.T if direction == "backward" else kernel
     samples = draw(np.linalg.inv(kernel.T @ kernel), 50)
-    assert_allclose(rivals._regressed(samples, (60,), direction), kernel, atol=0.06)  # ± 0.02
+    assert_allclose(
+        rivals._regressed_kernel(samples, (60,), direction), kernel, atol=0.06
+    )  # ± 0.02
     assert rivals.tuned(rivals_for(60)["paper's model"], trials(markov(60), 20), rivals.divergence)
 
 
@@ -119,14 +121,16 @@ def test_the_divergence_measured_on_test_rows_is_unbiased():
 
 
 def test_with_fewer_realisations_than_bins_it_matches_the_dense_calculation():
-    parts = folds.split(as_rows(draw(scrambled(30), 20)))
+    parts = folds.split_into_folds(as_realisations(draw(scrambled(30), 20)))
     whitener = np.triu(markov(30))
     bases = [np.linalg.eigh(np.cov(whitener @ train.T))[1].T @ whitener for train, *_ in parts]
     along = np.vstack([fold.held_out @ basis.T for fold, basis in zip(parts, bases, strict=True)])
     variance = np.mean(along**2, axis=0)
     variance[:15] = variance[:15].mean()  # 16 rows span only the last 15 axes
     variance = isotonic_regression(variance).x
-    for found, basis in zip(folds.corrected(lambda _: whitener, parts), bases, strict=True):
+    for found, basis in zip(
+        folds.corrected_precisions(lambda _: whitener, parts), bases, strict=True
+    ):
         assert_allclose(found, basis.T / variance @ basis, atol=1e-10)
 
 

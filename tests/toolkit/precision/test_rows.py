@@ -10,7 +10,7 @@ from scipy import stats
 
 import decorrelate as dc
 from decorrelate._toolkit.precision import held_out
-from decorrelate._toolkit.precision.rows import as_rows
+from decorrelate._toolkit.precision.realisations import as_realisations
 from helpers import draw, markov, realistic
 
 # False alarms of a faulty mock are rare, not absent. One test counts them.
@@ -65,7 +65,7 @@ ORDERS = ["by box", "by sight", "shuffled"]
 def test_a_jackknife_s_patches_have_its_covariance():
     rows = jackknife(40, 0)
     assert_allclose(
-        np.cov(as_rows(rows, "jackknife").table.T), dc.sample_covariance(rows, "jackknife")
+        np.cov(as_realisations(rows, "jackknife").table.T), dc.sample_covariance(rows, "jackknife")
     )
 
 
@@ -120,7 +120,9 @@ def test_only_which_rows_share_a_label_matters():
 @pytest.mark.parametrize("shared", [0, 0.5, 1])
 def test_correlated_rows_are_worth_fewer(shared):
     rows, box = sights("shuffled", 0, boxes=1000, shared=shared)
-    assert as_rows(rows, groups=box).worth() == pytest.approx(3000 / (1 + 2 * shared), rel=0.08)
+    assert as_realisations(rows, groups=box).effective_count() == pytest.approx(
+        3000 / (1 + 2 * shared), rel=0.08
+    )
 
 
 @pytest.mark.parametrize("sizes", [(40,) * 5, (1, 2, 30, 3, 1, 9, 4), (2, 2, 2, 2, 12)])
