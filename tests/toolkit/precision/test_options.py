@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import decorrelate as dc
-from decorrelate._toolkit.precision import estimate
+from decorrelate._toolkit.precision import steps
 from decorrelate._toolkit.precision.order import BinOrder
 from helpers import draw, markov, realistic
 
@@ -116,7 +116,7 @@ def test_the_chain_of_blocks_faces_the_way_that_suits_a_stiff_one():
         fixed = []
         for chain in (np.arange(32).reshape(2, 16), np.arange(32).reshape(2, 16)[::-1]):
             order = BinOrder(list(chain), np.arange(32.0) % 16)
-            patch.setattr(estimate, "with_blocks_chained", lambda *_, order=order: order)
+            patch.setattr(steps, "with_blocks_chained", lambda *_, order=order: order)
             fixed.append(divergence(truth, blocks=2))
     assert max(fixed) > 1.5 * min(fixed)
     assert divergence(truth, blocks=2) == pytest.approx(min(fixed))

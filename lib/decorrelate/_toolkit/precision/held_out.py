@@ -13,10 +13,11 @@ from ..._support.checks import Array, Blocks
 from ..._support.messages import text_table, warn
 from ..._support.progress import progress
 from ..._transforms.stencil import Indices
-from .estimate import Settings, cross_validated_estimate, warnings_about_estimate
 from .folds import row_chi2, split_into_folds
 from .parameters import best_fit_weights
 from .realisations import GroupLabels, Realisations, as_realisations
+from .row_warnings import warnings_about_estimate
+from .steps import Settings, cross_validated_estimate
 
 _LEVEL = 0.05  # how often a test of fit may reject the true model
 
