@@ -12,7 +12,16 @@ from dataclasses import dataclass
 
 from docutils import nodes
 
-_SPECIAL = re.compile(r"[\\`*<$|]|(?<!\w)_|_(?!\w)|&(?=\w+;)|\](?=\()")
+# The characters of plain text that Markdown would take for markup.
+_SPECIAL = re.compile(
+    r"""
+    [\\`*<$|]           # these, wherever they stand
+    | (?<!\w)_ | _(?!\w)  # an underscore at either end of a word
+    | &(?=\w+;)         # the start of an HTML entity
+    | \](?=\()          # the middle of a link
+    """,
+    re.VERBOSE,
+)
 
 
 @dataclass
@@ -25,8 +34,11 @@ class Markdown:
 
     def render(self, node: nodes.Node) -> str:
         """Use the method named for the node's class, or for the nearest of its base classes."""
-        names = (f"_{kind.__name__}" for kind in type(node).__mro__)
-        return next(getattr(self, name) for name in names if hasattr(self, name))(node)
+        for kind in type(node).__mro__:
+            method = getattr(self, f"_{kind.__name__}", None)
+            if method:
+                return method(node)
+        raise TypeError(f"{type(node).__name__} is neither text nor an element")
 
     def inline(self, parts: Iterable[nodes.Node]) -> str:
         """Nodes that run on in one line."""
@@ -34,7 +46,8 @@ class Markdown:
 
     def blocks(self, parts: Iterable[nodes.Node]) -> str:
         """Nodes that stand one below another."""
-        return "\n\n".join(text for part in parts if (text := self.render(part)).strip())
+        texts = map(self.render, parts)
+        return "\n\n".join(text for text in texts if text.strip())
 
     def _Text(self, node: nodes.Text) -> str:
         return _SPECIAL.sub(r"\\\g<0>", node.astext()).replace("\n", " ")
@@ -42,8 +55,9 @@ class Markdown:
     def _Element(self, node: nodes.Element) -> str:
         if isinstance(node, nodes.Invisible):
             return ""
-        runs_on = isinstance(node, nodes.TextElement | nodes.Inline)
-        return self.inline(node) if runs_on else self.blocks(node)
+        if isinstance(node, nodes.TextElement | nodes.Inline):
+            return self.inline(node)
+        return self.blocks(node)
 
     def _emphasis(self, node: nodes.Element) -> str:
         return f"*{self.inline(node).strip()}*"
@@ -63,7 +77,9 @@ class Markdown:
 
     def _literal(self, node: nodes.Element) -> str:
         code = node.astext().strip()
-        return f"`` {code} ``" if "`" in code else f"`{code}`"
+        if "`" in code:
+            return f"`` {code} ``"
+        return f"`{code}`"
 
     _desc_signature = _literal
 
@@ -71,34 +87,47 @@ class Markdown:
         return f"${' '.join(node.astext().split())}$"
 
     def _reference(self, node: nodes.reference) -> str:
-        text, address = self.inline(node), self.link(node)
-        return f"[{text}]({address})" if address else text
+        text = self.inline(node)
+        address = self.link(node)
+        if not address:
+            return text
+        return f"[{text}]({address})"
 
     def _image(self, node: nodes.image) -> str:
-        address = self.picture(node)
-        return address and f"![{self._Text(nodes.Text(node.get('alt', '')))}]({address})"
+        description = self._Text(nodes.Text(node.get("alt", "")))
+        return f"![{description}]({self.picture(node)})"
 
     def _raw(self, node: nodes.raw) -> str:
         markup = node.astext()
-        return markup if "html" in node["format"] and "<script" not in markup else ""
+        if "html" not in node["format"] or "<script" in markup:
+            return ""
+        return markup
 
     def _title(self, node: nodes.title) -> str:
-        level, parent = 0, node.parent
+        level = 0
+        parent = node.parent
         while isinstance(parent, nodes.section):
-            level, parent = level + 1, parent.parent
-        return f"{'#' * level} {self.inline(node)}" if level else self._strong(node)
+            level += 1
+            parent = parent.parent
+        if level == 0:  # the title of a note or a table
+            return self._strong(node)
+        return f"{'#' * level} {self.inline(node)}"
 
     def _math_block(self, node: nodes.math_block) -> str:
         # On one line, so that the marks of a quotation or list stay out of the formula.
         formula = " ".join(node.astext().split())
         if r"\\" in formula and not node.get("nowrap"):  # as Sphinx does for the page
             formula = rf"\begin{{split}}{formula}\end{{split}}"
-        tag = rf" \tag{{{self.number(node)}}}" if node.get("number") else ""
-        return f"$$ {formula}{tag} $$"
+        if node.get("number"):
+            formula += rf" \tag{{{self.number(node)}}}"
+        return f"$$ {formula} $$"
 
     def _literal_block(self, node: nodes.literal_block) -> str:
-        fence = "````" if "```" in node.astext() else "```"
-        return f"{fence}{node.get('language', '')}\n{node.astext().rstrip()}\n{fence}"
+        code = node.astext().rstrip()
+        fence = "```"
+        if fence in code:
+            fence = "````"
+        return f"{fence}{node.get('language', '')}\n{code}\n{fence}"
 
     def _transition(self, node: nodes.transition) -> str:
         return "---"
@@ -109,9 +138,10 @@ class Markdown:
     _definition = _desc_content = _block_quote
 
     def _Admonition(self, node: nodes.Element) -> str:
-        titled = isinstance(node[0], nodes.title)
-        heading = "" if titled else f"**{node.tagname.capitalize()}**\n\n"
-        return _quoted(heading + self.blocks(node))
+        text = self.blocks(node)
+        if not isinstance(node[0], nodes.title):
+            text = f"**{node.tagname.capitalize()}**\n\n{text}"
+        return _quoted(text)
 
     def _desc(self, node: nodes.Element) -> str:
         return self.blocks(node)
@@ -120,7 +150,8 @@ class Markdown:
         return _quoted(self.inline(node))
 
     def _dropdown_main(self, node: nodes.Element) -> str:
-        title, *body = node
+        title = node[0]
+        body = node[1:]
         words = "".join(part.astext() for part in title.findall(_is_words))
         summary = f"<summary>{html.escape(words)}</summary>"
         return f"<details>{summary}\n\n{self.blocks(body)}\n\n</details>"
@@ -133,13 +164,15 @@ class Markdown:
         return "\n".join(_item(f"{count}. ", self.blocks(item)) for count, item in items)
 
     def _tgroup(self, node: nodes.Element) -> str:
-        rows = [
-            [" ".join(self.blocks(entry).split()) for entry in row]
-            for row in node.findall(nodes.row)
-        ]
-        header = rows.pop(0) if node.next_node(nodes.thead) else [""] * len(rows[0])
-        lines = [header, ["---"] * len(header), *rows]
-        return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        rows = [self._table_cells(row) for row in node.findall(nodes.row)]
+        width = len(rows[0])
+        if not node.next_node(nodes.thead):  # a table in Markdown must have a header
+            rows.insert(0, [""] * width)
+        rows.insert(1, ["---"] * width)
+        return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+    def _table_cells(self, row: nodes.row) -> list[str]:
+        return [" ".join(self.blocks(entry).split()) for entry in row]
 
 
 def _is_words(node: nodes.Node) -> bool:

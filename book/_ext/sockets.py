@@ -3,7 +3,6 @@
 import os
 import secrets
 import tempfile
-from typing import Any
 
 from jupyter_client import KernelManager
 
@@ -21,8 +20,10 @@ def use_socket_files() -> None:
         return
     initialise = KernelManager.__init__
 
-    def with_files(manager: KernelManager, **options: Any) -> None:
+    def with_files(manager: KernelManager, **options: object) -> None:
         path = os.path.join(folder, f"kernel-{secrets.token_hex(6)}")
-        initialise(manager, **{"transport": "ipc", "ip": path} | options)
+        options.setdefault("transport", "ipc")
+        options.setdefault("ip", path)
+        initialise(manager, **options)
 
     KernelManager.__init__ = with_files
