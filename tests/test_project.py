@@ -18,11 +18,23 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def test_the_conda_environment_lists_what_pyproject_does():
-    extras = [v for name, v in PROJECT["optional-dependencies"].items() if name != "bench"]
-    wanted = {r for group in (PROJECT["dependencies"], *extras) for r in group if "[" not in r}
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    tools = {"python>=3.11,<3.14", "c-compiler", "gsl", "make", "pip", "-e ."}
-    assert {*conda, *pip["pip"]} == wanted | tools
+    requirements = set(PROJECT["dependencies"])
+    for name, extra in PROJECT["optional-dependencies"].items():
+        if name != "bench":
+            requirements.update(extra)
+    wanted = {line.lower() for line in requirements if not line.startswith("decorrelate[")}
+
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    from_conda = listed[:-1]
+    from_pip = listed[-1]["pip"]
+    tools = {"python>=3.11,<3.14", "make", "pip", "-e ."}
+    assert {*from_conda, *from_pip} == wanted | tools
+
+
+def test_the_book_is_published_only_if_the_variable_says_true():
+    workflow = yaml.safe_load((ROOT / ".github/workflows/ci.yml").read_text())
+    conditions = workflow["jobs"]["publish"]["if"].split(" && ")
+    assert "vars.PUBLISH_BOOK == 'true'" in conditions
 
 
 def test_the_citation_has_the_package_version():
@@ -42,9 +54,8 @@ def test_every_chapter_is_in_the_book_and_has_a_reference():
 
 def test_all_fourteen_figures_of_the_paper_have_a_counterpart():
     text = "".join(chapter.read_text() for chapter in CHAPTERS)
-    assert sorted(map(int, re.findall(r"# Our counterpart of Figure (\d+)[.,]", text))) == [
-        *range(1, 15)
-    ]
+    numbers = re.findall(r"# Our counterpart of Figure (\d+)[.,]", text)
+    assert sorted(map(int, numbers)) == list(range(1, 15))
 
 
 def test_a_cell_that_raises_fails_the_build(tmp_path):
