@@ -2,6 +2,7 @@ format: jb-book
 root: notebooks/index
 parts:
   - caption: The paper
+    numbered: true
     chapters:
       - file: notebooks/problem
       - file: notebooks/theory
@@ -17,6 +18,7 @@ parts:
       - file: notebooks/scorecard
       - file: book/paper-map
   - caption: Beyond the paper
+    numbered: true
     chapters:
       - file: notebooks/kernels
       - file: notebooks/precision
@@ -34,6 +36,11 @@ parts:
       - file: book/conventions
       - file: book/api
       - file: book/running
+      - file: book/installing
+      - file: book/rerunning
+      - file: book/validating
+      - file: book/publishing
       - file: book/haloes
       - file: book/performance
+      - file: book/code
       - file: book/bibliography

@@ -3,15 +3,12 @@
 import functools
 import http.server
 import json
-import os
-import shutil
 import threading
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import pytest
 import yaml
-from playwright.sync_api import sync_playwright
 
 import decorrelate as dc
 from helpers import ROOT
@@ -20,8 +17,8 @@ HTML = ROOT / "_build" / "html"
 TOC = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part["chapters"])]
 EXPLORE = (HTML / "notebooks/explore.html").as_uri()
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-LOCAL_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+pytestmark = pytest.mark.usefixtures("built_book")
+
 SETTLED = """async (html) => {
     await window.MathJax?.startup?.promise;
     document.querySelector("article").insertAdjacentHTML("beforeend", html);
@@ -44,21 +41,20 @@ PROBLEMS = r"""() => {
     ];
 }"""
 
+# The longest line of each block of code that needs scrolling. Solutions count; plumbing does not.
+CLIPPED = """() => {
+    document.querySelectorAll(".tag_solution details, details.sd-dropdown")
+        .forEach((details) => (details.open = true));
+    return [...document.querySelectorAll("article .highlight pre")]
+        .filter((block) => !block.closest(".cell_output, details:not([open])"))
+        .filter((block) => block.scrollWidth > block.clientWidth)
+        .map((block) => block.textContent.split("\\n").sort((a, b) => b.length - a.length)[0]);
+}"""
+
 
 class Handler(http.server.SimpleHTTPRequestHandler):
     def log_message(self, *_):
         pass
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = next(filter(None, map(shutil.which, ("google-chrome", "chromium"))), None)
-    chromium = chromium or shutil.which("chromium-browser")
-    if not (chromium and (HTML / "index.html").exists()):
-        stop = pytest.fail if os.environ.get("DECORRELATE_REQUIRE_BROWSER") else pytest.skip
-        stop("needs Chromium on PATH, and the output of make book")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=[*QUIET, LOCAL_ONLY])
 
 
 @pytest.fixture(scope="module")
@@ -77,30 +73,62 @@ def phone(browser):
         yield page
 
 
-def inspect(page, site, name, insert=""):
-    """Everything wrong with a page, at a phone's width."""
+@pytest.fixture(scope="module")
+def desktop(browser):
+    """A small laptop's screen, on which both of the theme's sidebars narrow the column."""
+    with browser.new_page(viewport={"width": 1280, "height": 800}) as page:
+        yield page
+
+
+def load(page, site, name, insert=""):
+    """Open a page, with some HTML inserted, and return the requests that went wrong."""
     problems = []
-    listeners = {
-        "request": lambda r: r.url.startswith(site) or problems.append(f"network: {r.url}"),
-        "response": lambda r: r.status < 400 or problems.append(f"missing: {r.url}"),
-    }
-    for event, listener in listeners.items():
-        page.on(event, listener)
+
+    def on_request(request):
+        if not request.url.startswith(site):
+            problems.append(f"network: {request.url}")
+
+    def on_response(response):
+        if response.status >= http.HTTPStatus.BAD_REQUEST:
+            problems.append(f"missing: {response.url}")
+
+    page.on("request", on_request)
+    page.on("response", on_response)
     page.goto(f"{site}{name}.html")
     page.evaluate(SETTLED, insert)
+    page.remove_listener("request", on_request)
+    page.remove_listener("response", on_response)
+    return problems
+
+
+def leads_somewhere(link):
+    address = urlsplit(link)
+    target = HTML / unquote(address.path.removeprefix("/"))
+    if not target.exists():
+        return False
+    if not address.fragment:
+        return True
+    return f'id="{unquote(address.fragment)}"' in target.read_text()
+
+
+def downloads(name):
+    """The files that a page should offer."""
+    if name.startswith("notebooks/"):
+        return ["decorrelate-book.zip", f"_sources/{name}.ipynb", f"_sources/{name}.py"]
+    return ["decorrelate-book.zip", f"_sources/{name}.md"]
+
+
+def inspect(page, site, name, insert=""):
+    """Everything wrong with a page, at a phone's width."""
+    problems = load(page, site, name, insert)
     problems += page.evaluate(PROBLEMS)
-    links = page.eval_on_selector_all("a[href]", "links => links.map((a) => a.href)")
-    for event, listener in listeners.items():
-        page.remove_listener(event, listener)
-    for link in {urlsplit(link) for link in links if link.startswith(site)}:
-        target = HTML / unquote(link.path[1:])
-        if not target.exists() or (
-            link.fragment and f'id="{unquote(link.fragment)}"' not in target.read_text()
-        ):
-            problems.append(f"broken link: {link.geturl()}")
-    suffixes = (".ipynb", ".py") if name.startswith("notebooks/") else (".md",)
-    downloads = ["decorrelate-book.zip", *(f"_sources/{name}{suffix}" for suffix in suffixes)]
-    problems += [f"no download: {path}" for path in downloads if site + path not in links]
+    links = set(page.eval_on_selector_all("a[href]", "links => links.map((a) => a.href)"))
+    for link in links:
+        if link.startswith(site) and not leads_somewhere(link):
+            problems.append(f"broken link: {link}")
+    for path in downloads(name):
+        if site + path not in links:
+            problems.append(f"no download: {path}")
     return problems
 
 
@@ -115,6 +143,27 @@ def test_the_inspection_notices_faults(phone, site):
     found = " ".join(inspect(phone, site, PAGES[0], f'{faults}<img src="{elsewhere}a.png">'))
     for kind in "unrendered", "broken image", "no alt", "broken link", "missing", "network":
         assert kind in found
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_no_line_of_code_is_clipped_on_a_desktop(desktop, site, name):
+    desktop.goto(f"{site}{name}.html")
+    assert desktop.evaluate(CLIPPED) == []
+
+
+@pytest.mark.parametrize(("length", "clipped"), [(76, False), (120, True)])
+def test_a_clipped_line_is_noticed(desktop, site, length, clipped):
+    line = "x" * length
+    load(desktop, site, PAGES[0], f'<div class="highlight"><pre>{line}</pre></div>')
+    assert (line in desktop.evaluate(CLIPPED)) is clipped
+
+
+def test_chapters_are_numbered_in_one_run_through_the_parts(desktop, site):
+    numbered = [part for part in TOC["parts"] if part.get("numbered")]
+    last_page = numbered[-1]["chapters"][-1]["file"]
+    count = sum(len(part["chapters"]) for part in numbered)
+    desktop.goto(f"{site}{last_page}.html")
+    assert desktop.locator("article h1 .section-number").text_content() == f"{count}. "
 
 
 @pytest.fixture

@@ -99,6 +99,9 @@ page.table(["name"], [["entry"]])
 
 # %%
 print("seen")
+
+# %% tags=["hide-cell", "solution"]
+print("solved")
 """
 SECOND = """
 # %% [markdown]
@@ -118,6 +121,18 @@ Back to [the start](../notebooks/first.py).
 ```{bibliography}
 ```
 """
+CONTENTS = """
+format: jb-book
+root: notebooks/first
+parts:
+  - caption: Chapters
+    numbered: true
+    chapters:
+      - file: notebooks/second
+  - caption: Manual
+    chapters:
+      - file: book/manual
+"""
 KERNEL = (
     "# ---\n# jupyter:\n#   kernelspec:\n#     display_name: Python 3\n#     name: python3\n# ---\n"
 )
@@ -135,8 +150,7 @@ def build(folder, baseurl=""):
     (folder / "notebooks/first.py").write_text(KERNEL + FIRST)
     (folder / "notebooks/second.py").write_text(KERNEL + SECOND)
     (folder / "book/manual.md").write_text(MANUAL)
-    chapters = "chapters:\n- file: notebooks/second\n- file: book/manual\n"
-    (folder / "_toc.yml").write_text(f"format: jb-book\nroot: notebooks/first\n{chapters}")
+    (folder / "_toc.yml").write_text(CONTENTS)
     builder = shutil.which("jupyter-book", path=os.path.dirname(sys.executable))
     done = subprocess.run([builder, "build", folder, "-W"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -155,11 +169,8 @@ def sample(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def real(tmp_path_factory):
-    if not (ROOT / "_build/html/index.html").exists():
-        stop = pytest.fail if os.environ.get("DECORRELATE_REQUIRE_BROWSER") else pytest.skip
-        stop("needs the output of make book")
-    return unpacked(ROOT / "_build/html", tmp_path_factory.mktemp("downloads"))
+def real(built_book, tmp_path_factory):
+    return unpacked(built_book, tmp_path_factory.mktemp("downloads"))
 
 
 def prose(path):
@@ -224,7 +235,7 @@ def test_the_search_for_faults_finds_them_in_the_source(tmp_path):
     [
         "Yuan and Eisenstein [[2019](#References)]",
         "## References\n\nSihan Yuan and Daniel J. Eisenstein. Decorrelating",
-        "[(2)](second.ipynb#The-far-end) is [far](second.ipynb#The-far-end)",
+        "[(1.1)](second.ipynb#The-far-end) is [far](second.ipynb#The-far-end)",
         "[(1)](#Near-%24x%24) is near",
         "[Fig. 1](#Near-%24x%24)",
         "[the manual](../book/manual.md#two-words), [Second](second.ipynb)",
@@ -249,10 +260,11 @@ def test_a_notebook_opens_with_how_to_install_and_collapses_its_plumbing(sample)
     nbformat.validate(notebook)
     assert "pip install" in notebook.cells[0].source
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    hidden = [cell.metadata.get("jupyter") == {"source_hidden": True} for cell in code]
-    assert hidden == [True, True, True, True, False]
-    assert [len(cell.outputs) for cell in code] == [0, 1, 0, 1, 1]
-    assert "".join(cell.cell_type[0] for cell in notebook.cells) == "mcmccmcmcmm"
+    collapsed = {"source_hidden": True}
+    solution = {"source_hidden": True, "outputs_hidden": True}
+    assert [cell.metadata.get("jupyter") for cell in code] == [*4 * [collapsed], None, solution]
+    assert [len(cell.outputs) for cell in code] == [0, 1, 0, 1, 1, 1]
+    assert "".join(cell.cell_type[0] for cell in notebook.cells) == "mcmccmcmccmm"
     assert "<script" not in prose(sample / "notebooks/first.ipynb")
 
 
