@@ -10,7 +10,7 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 
 import decorrelate as dc
-from decorrelate._toolkit.catalogues import box
+from decorrelate._toolkit.catalogues import recipe
 from helpers import command
 
 RNG = np.random.default_rng(0)
@@ -243,7 +243,7 @@ def test_gadget_s_velocities_draw_a_warning(capsys):
 )
 def test_what_must_fail_does_so_before_any_count(capsys, monkeypatch, options, message):
     write_npy(POINTS)
-    monkeypatch.setattr(box, "count_pairs", lambda *_, **__: pytest.fail("pairs were counted"))
+    monkeypatch.setattr(recipe, "count_pairs", lambda *_, **__: pytest.fail("pairs were counted"))
     status, _, err = measure(capsys, f"--boxsize 100 in {options}")
     assert status == 1
     assert message in err

@@ -12,16 +12,28 @@ from .console import with_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options. All but --out are keywords of `measure`."""
+    _add_catalogue_options(parser)
+    add_workers(parser, "1")
+    _add_bin_options(parser)
+    _add_file_options(parser)
+
+
+def _add_catalogue_options(parser: argparse.ArgumentParser) -> None:
     add = adder(parser)
     add("positions CATALOGUE", "boxes of one size", nargs="+")
     add("--out FILE", "an npz file that fit reads", type=Path, required=True)
     add("--boxsize L", "required unless the file holds it", type=float)
-    about = "of positions and box (default: the file's, else Mpc/h); bins are in Mpc/h or Mpc"
-    add("--units", about, choices=LENGTHS)
+    add(
+        "--units",
+        "of positions and box (default: the file's, else Mpc/h); bins are in Mpc/h or Mpc",
+        choices=LENGTHS,
+    )
     add("--rsd REDSHIFT OMEGA_M", "shift galaxies along z by their velocities", nargs=2, type=float)
     add("--hubble h", "H0/100, which --rsd needs for positions in Mpc", type=float)
-    add_workers(parser, "1")
 
+
+def _add_bin_options(parser: argparse.ArgumentParser) -> None:
     add = adder(parser.add_argument_group("bins"))
     add("--rp EDGES", "LOW:HIGH:N, LOW:HIGH:N:log or a list (default: 0:10:30)")
     add("--pi EDGES", "likewise, along z (default: 0:30:30)")
@@ -31,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--density", "which densities set the random counts (default: own)", choices=DENSITIES)
     add("--engine", "default: Corrfunc if it is installed", choices=("corrfunc", "scipy"))
 
+
+def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add = adder(parser.add_argument_group("files"))
     add("--columns x,y,z", "the positions, by name or from 0")
     add("--velocity COLUMN", "along z, for --rsd (default: vz)")
@@ -39,10 +53,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    """Measure, save, and say what was measured."""
     protect([options.out], options.positions)
-    if not options.out.parent.is_dir():
-        raise ValueError(f"the folder {options.out.parent} does not exist; create it first")
+    folder = options.out.parent
+    if not folder.is_dir():
+        raise ValueError(f"the folder {folder} does not exist; create it first")
+
     result = measure(**keywords(options))
     result.save(options.out)
-    *notes, sizes = with_flags(result).splitlines()
-    print(*notes, f"Wrote {printable(options.out)}: {sizes}", sep="\n")
+
+    for note in result.notes:
+        print(with_flags(printable(note)))
+    print(f"Wrote {printable(options.out)}: {result._contents_in_words()}")

@@ -11,9 +11,14 @@ from .console import with_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options: those of `Dataset.precision`, and then those of `read`."""
     add = adder(parser)
-    about = "the matrix: plain text, or NumPy if the name ends in .npy"
-    add("--out FILE", about, type=Path, required=True)
+    add(
+        "--out FILE",
+        "the matrix: plain text, or NumPy if the name ends in .npy",
+        type=Path,
+        required=True,
+    )
     add("--target FILE", "an approximate covariance of the same bins, such as an analytic one")
     add("--derivatives FILE", "the model's slope in each parameter, a row or a column for each")
     add("--groups FILE", "a label for each mock, shared by those that come from one box")
@@ -21,9 +26,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    given = options.target, options.derivatives, options.groups
-    protect([options.out], options.files, options.data, *given)
-    result = read(**keywords(options, "target", "derivatives", "groups")).precision(*given)
+    """Estimate, save, and print the report on held-out mocks."""
+    other_files = [options.target, options.derivatives, options.groups]
+    protect([options.out], options.files, options.data, *other_files)
+
+    dataset = read(**keywords(options, "target", "derivatives", "groups"))
+    result = dataset.precision(options.target, options.derivatives, options.groups)
     result.save(options.out)
-    closing = f"Wrote {options.out}: {len(result.matrix)} bins, ordered as in the mocks' file."
-    print(with_flags(result), "", f"{printable(closing)} Apply no Hartlap factor.", sep="\n")
+
+    n_bins = len(result.matrix)
+    print(with_flags(result))
+    print()
+    print(
+        f"Wrote {printable(options.out)}: {n_bins} bins, ordered as in the mocks' file. "
+        "Apply no Hartlap factor."
+    )
