@@ -3,6 +3,7 @@
 import inspect
 import json
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -100,16 +101,30 @@ def test_the_perturbations(as_released, study):
     as_released(results, SEARCHED)
 
 
-def test_the_tables_of_reproduce(as_released):
-    for box in range(4):
+def test_the_choice_among_many_matching_perturbations(as_released, study, monkeypatch):
+    """Nothing in these small boxes matches the paper's χ², so put others in their place."""
+    monkeypatch.setitem(paper.CHI2["projected"], "none", "16")
+    monkeypatch.setitem(paper.CHI2["anisotropic"], "none", "1100")
+    fresh = book.Study(study.suite, Path(study.suite.haloes[0]).with_name("cache"))
+    as_released({name: fresh.matched(name) for name in STATISTICS}, SEARCHED)
+
+
+def test_the_output_of_reproduce(as_released):
+    from distributed import LocalCluster
+
+    for box in range(5):
         write_rockstar(f"box{box}.list", seed=box, count=5000)
-    line = "reproduce --haloes box?.list --boxes 3 --cache c --jobs 1"
-    results = run_for_json(line)
-    tables = run(f"{line} --scale quick").split("Table ")[1:3]
+    line = "reproduce --haloes box?.list --cache c"
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        address = cluster.scheduler_address
+        results = run_for_json(f"{line} --scale quick --book --scheduler {address}")
+
+    tables = run(f"{line} --boxes 3 --jobs 1").split("Table ")[1:3]
+    labels = [*paper.METHODS.values(), "Noise floor"]
     for name, table in zip(STATISTICS, tables, strict=True):
-        labels = [*paper.METHODS.values(), "Noise floor"]
         results[f"printed, {name}"] = {label: views.numbers_after(label, table) for label in labels}
-    as_released(results, SEARCHED)
+    as_released(results, PEDESTAL)
 
 
 def test_the_tables_and_kernels_of_the_paper(as_released):

@@ -71,6 +71,7 @@ OTHER_COSMOLOGY = mocks.Cosmology(
 HALOES = {
     "default": {},
     "no infall": {"infall": False},
+    "crowded with clusters": {"cosmology": mocks.Cosmology(sigma8=2.5, redshift=0)},
     "another universe": {"seed": 4, "min_mass": 1e13, "cosmology": OTHER_COSMOLOGY},
 }
 
@@ -113,9 +114,13 @@ def test_a_run(as_released, cache, density):
 
 
 def test_the_checks_of_a_simulated_study(as_released, cache):
-    study = book.Study(replace(SUITE, boxsize=300, grid=72, min_mass=3.5e12), cache)
+    study = book.Study(replace(SUITE, boxsize=350, grid=84), cache)  # wide enough for linear modes
+    as_released(study.checks(), SINGLE_PRECISION)
+
+
+def test_the_clustering_of_simulated_haloes(as_released, cache):
+    study = book.Study(replace(SUITE, n_boxes=5, min_mass=3e12), cache)
     results = {
-        "checks": study.checks(),
         "clustering": study.halo_clustering(),
         "without infall": study.halo_clustering(infall=False)["ours"],
     }

@@ -49,6 +49,7 @@ CASES = {
         {"blocks": (8, 6, 5), "x": MULTIPOLES.x[UNEQUAL] + UNEQUAL / 4},
     ),
     "far blocks": (multipoles(7, 4).mocks(30), {"blocks": 7}),
+    "blocks out of reach": (multipoles(62, 2).mocks(10), {"blocks": 62}),
     "target": (CURVE.mocks(20), {"target": TARGET}),
     "exact target": (MULTIPOLES.mocks(20), {"blocks": 3, "target": MULTIPOLES.cov}),
     "derivatives": (CURVE.mocks(20), {"derivatives": CURVE.slopes}),
@@ -111,7 +112,7 @@ def test_too_few_rows_or_groups_and_a_bootstrap_are_refused():
 
 def test_doubtful_rows_draw_a_warning():
     faulty = CURVE.mocks(40)
-    faulty[17] *= 2
+    faulty[17] *= 1.3  # just beyond the limit
     with pytest.warns(UserWarning, match="17"):
         dc.estimate_precision(faulty)
     with pytest.warns(UserWarning, match="groups"):

@@ -102,18 +102,41 @@ def test_the_number_of_bins_sets_the_number_of_weights(as_released, n_bins):
     as_released(results, PEDESTAL)
 
 
+def test_a_noisy_grid_on_which_auto_chooses_many_terms(as_released):
+    cov = np.cov(grid((10, 9)).mocks(120).T)
+    as_released(views.of_transform(dc.fit(cov, shape=(10, 9))))
+
+
 def test_bars_that_grow_unevenly_are_evened_out(as_released):
     cov = RIGID.cov.copy()
     cov[8:, 8:] += np.diag(np.diag(cov)[8:]) * 3
     as_released(views.of_transform(dc.fit(cov, "symmetric")), SEARCHED)
 
 
-def test_a_steep_envelope(as_released):
-    data = CURVE.sigma * np.geomspace(1, 1e5, 16)
+@pytest.mark.parametrize("rise", [3, 100_000])
+def test_an_envelope_that_cancels_in_some_rows(as_released, rise):
+    survey = curve(white=0.05, reach=2)
+    data = survey.sigma * np.geomspace(1, rise, 16)
     results = {}
     for method in ("auto", "cholesky3", "fs3"):
-        results[method] = dc.fit(CURVE.cov, method, data=data).errors / CURVE.sigma
+        results[method] = dc.fit(survey.cov, method, data=data).errors / survey.sigma
     as_released(results)
+
+
+@pytest.mark.parametrize("share", [0.6, 0.9])
+def test_a_positive_pedestal(as_released, share):
+    """A ``share`` of the variance of the bins' sum is removed. The larger ends the search."""
+    corr = dc.correlation(curve(white=0.9).cov)
+    with_sum = corr.sum(axis=1)
+    cov = corr - share * np.outer(with_sum, with_sum) / with_sum.sum()
+    pedestals = [dc.fit(cov, method).parameters["eps"] for method in ("cholesky3+eps", "fs3+eps")]
+    as_released({"eps": pedestals}, PEDESTAL)
+
+
+@pytest.mark.parametrize("n_bins", [200, 201])
+def test_auto_falls_back_on_the_paper_s_kernels_up_to_200_bins(as_released, n_bins):
+    transform = dc.fit(markov(n_bins) + 0.3)
+    as_released(views.attributes(transform, "n_params errors"), PEDESTAL)
 
 
 @pytest.mark.parametrize("method", ["auto", "symmetric", "cholesky3+eps", "fs2"])
@@ -188,7 +211,8 @@ def test_smooth(as_released):
 
 def test_smooth_above_400_bins(as_released):
     survey = curve(410)
-    as_released({"curve": dc.smooth(survey.data, survey.cov)}, SEARCHED)
+    data = survey.mocks(1)[0]
+    as_released({"pulls": (dc.smooth(data, survey.cov) - data) / survey.sigma}, SEARCHED)
 
 
 def test_the_diagnostics(as_released):
