@@ -326,12 +326,12 @@ page.quote(".4f", depth_effect=np.abs(change).max())
 # ## Exercises
 #
 # **1.** We left out the constant in {eq}`eq-rings`, although it can be the largest part of the covariance. Add an
-# unknown constant $c$ to every entry of the covariance of four thin rings. Which entries of the inverse change?
+# unknown constant $c$ to every entry of the covariance of four thin, logarithmic rings. Which entries of the inverse change?
 # What does that mean for a kernel?
 
 # %% tags=["hide-cell", "solution"]
 c = sp.Symbol("c")
-a = sp.symbols("a_1:5")
+a = [4, 3, 2, 1]  # logarithmic rings have equal steps
 
 plain = sp.Matrix(4, 4, lambda x, y: a[max(x, y)])
 raised = plain + c * sp.ones(4, 4)

@@ -358,7 +358,8 @@ show(r"\lim_{j\to\infty} L_{j+1,j}", below_limit)
 # $y_j = (x_j - x_{j+1})/\sqrt2$, the difference of two neighbours.
 #
 # What does that mean for $\xi$ itself? We undo the scaling by $\sqrt{d_j}$, for shells at the radii $r_j = j\Delta$. Later
-# chapters scale a kernel so that a bin's own weight is one, so we also divide by that weight.
+# chapters scale a kernel so that a bin's own weight is one, so we also divide by that weight. The result, and not
+# $-1/\sqrt2$, is on the same scale as the weights that those chapters measure.
 
 # %%
 own = cholesky_diagonal * sp.sqrt(diagonal)

@@ -336,9 +336,8 @@ def test_rings_of_finite_depth_against_a_sum_over_modes(rings, limits, depth):
 
 def test_a_common_error_changes_one_entry_of_the_inverse(rings):
     solved = solution("rings", rings, "raised = ")
-    cov = thin_rings(np.array([1.0, 2, 4, 5]))
-    values = dict(zip(solved.a, np.diag(cov), strict=True))
-    found = solved.effect.subs(values).subs(solved.c, 7)
+    cov = thin_rings(1000 * np.exp([-4, -3, -2, -1]))
+    found = solved.effect.subs(solved.c, 7)
     expected = np.linalg.inv(cov + 7) - np.linalg.inv(cov)
     assert_allclose(np.array(found, dtype=float), expected, atol=1e-10)
 
