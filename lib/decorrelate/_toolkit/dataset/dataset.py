@@ -1,276 +1,504 @@
 """A covariance or realisations, with a data vector and the arrangement of their bins."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._support.checks import Array, as_vector, real_array, selected_samples
-from ..._support.matrices import as_square
-from ..._support.messages import Summary, literal
+from ..._support.checks import Array, Blocks, Mask, Selection, real_array, selected_samples
+from ..._support.files import PathLike
+from ..._support.messages import Summary, literal, warn
+from ..._transforms.stencil import Shape
 from ..files.covariance import read_matrix
-from ..files.data import Picks, read_data
-from ..files.options import parsed, paths_in
-from ..files.samples import flattened, read_derivatives, read_labels
-from ..files.vectors import Vectors
-from ..kernels.layout import block_lengths
+from ..files.data import DataOptions
+from ..files.options import dropped_ranges, parsed, paths_in, several
+from ..files.reading import Reading
+from ..files.samples import read_derivatives, read_labels
 from ..precision import held_out
-from . import input_warnings
-from .arrangement import Arrangement, arrange, errors_of, scaled, scatter
+from . import in_memory, input_warnings
+from .arrangement import BinOptions, arrange
+from .error_bars import covariance_of_correlations, covariance_of_samples
 from .fit_result import Fit
 from .fitting import FigureAxes, FitInput, fit_dataset
+from .model import read_model
 from .precision_result import Precision
+
+Paths = PathLike | Sequence[PathLike]
+BinNumbers = int | slice | str | Iterable[int | slice | str]
+Groups = Iterable[Hashable] | PathLike
 
 
 class Dataset(Summary):
     """A measurement and its errors, from arrays in memory. `read` makes one from files.
 
-    Give ``cov``, or ``samples`` with a row for each realisation, or both. ``data`` is by default
-    the realisations' mean, and ``x`` has the separations, or a pair of them for a grid.
-    ``blocks``, ``shape``, ``select`` and ``n_samples`` are as in `decorrelate.fit`, and ``kind``
-    and ``groups`` as in `estimate_precision`. The rest are options of the commands.
+    Give ``cov``, or ``samples``, or both. Whatever looks wrong draws a warning, and printing the
+    dataset shows how the input was understood.
 
-    The attributes ``cov``, ``samples``, ``data`` and ``x`` cover every bin, sorted into ``blocks``
-    with ``block_names``, and ``selected`` is a mask of those in use. ``notes`` says how the input
-    was understood. Whatever looks wrong draws a warning.
+    Parameters
+    ----------
+    cov : array of shape (n_bins, n_bins), optional
+        The covariance. By default it is estimated from ``samples``.
+    data : array, optional
+        The measured vector. By default it is the mean of ``samples``. It may have more bins than
+        the covariance, if ``select`` or ``drop`` leaves those out.
+    samples : array of shape (n_samples, n_bins), optional
+        A row for each realisation. Each may instead be a grid of ``shape``, or have a row for
+        each of the ``blocks``.
+    x : array or pair of arrays, optional
+        The separation of every bin, or of the bins of one of several equal blocks. Separations
+        that start again mark blocks. For a grid, give the bin centres along each axis.
+    blocks : int or sequence of int, optional
+        For stacked statistics such as ξ0, ξ2, ξ4: how many equal blocks there are, or the length
+        of each.
+    block_names : sequence of str, optional
+        A name for each block, which labels its panel.
+    shape : (int, int), optional
+        ``(n_perp, n_par)``, for a grid that is flattened with its last axis fastest.
+    select : slice, sequence of slices, boolean mask or str, optional
+        The bins to keep. One slice applies to every block, or to a grid's first axis. A sequence
+        gives one slice for each block or axis; for a single block, it gives several ranges.
+        As text, these are ``'2:20'`` and ``'2:20,4:'``.
+    drop : int, slice, sequence of these or str, optional
+        Bins to leave out, numbered from 0 straight on through the blocks, such as ``'3,7:9'``.
+        They may be empty or NaN. A grid loses a bin's whole row, unless its column is dropped.
+    interleaved : int, optional
+        The number of statistics that take turns, as in ξ0 ξ2 ξ0 ξ2. They are sorted into blocks.
+    sigma : array, optional
+        The error of each bin, if ``cov`` is a correlation matrix.
+    kind : {'independent', 'jackknife', 'bootstrap'}
+        What the ``samples`` are. Independent ones give the errors of one realisation, and the
+        others give those of the full measurement.
+    groups : sequence or path, optional
+        A label for each realisation, shared by those that are correlated, as are the lines of
+        sight through one box.
+    error_of_mean : bool
+        Whether the errors are for the mean of independent realisations, and not for one of them.
+    n_samples : int, optional
+        The number of realisations behind ``cov``, with which a fit allows for its noise.
+
+    Attributes
+    ----------
+    cov : array of shape (n_bins, n_bins)
+        The covariance. This and the other arrays cover every bin, selected or not, and are sorted
+        into blocks. A bin for which no value was given holds NaN.
+    data : array or None
+        The measured vector.
+    samples : array of shape (n_samples, n_bins) or None
+        The realisations.
+    n_samples : int or None
+        Their number, if it is known.
+    x : array or None
+        The separation of each bin. A grid has none.
+    shape : (int, int) or None
+        The grid, if the bins form one.
+    blocks : tuple of int or None
+        The length of each block, if the bins form no grid.
+    block_names : tuple of str
+        A name for each block, or none at all.
+    selected : array of bool
+        A mask of the bins in use.
+    notes : list of str
+        How the input was understood.
+
+    Examples
+    --------
+    Two multipoles in ten bins each, of which the first two are not wanted:
+
+    >>> import numpy as np
+    >>> import decorrelate as dc
+    >>> r = np.linspace(10, 100, 10)
+    >>> steps = np.abs(np.arange(10)[:, None] - np.arange(10))
+    >>> cov = np.kron(np.eye(2), 1e-6 * 0.6**steps)
+    >>> data = np.concatenate([30 / r**2, -15 / r**2])
+    >>> dc.Dataset(cov, data, x=r, blocks=2, select=slice(2, None))
+    A dataset with 16 of its 20 bins in use.
+    Covariance: an array.
+    Data: an array.
+    Order: 2 blocks, one after another: 10, 10.
+    Bins left out: 0,1,10,11.
     """
 
-    _picks = Picks()  # how a model's file is read
+    cov: Array
+    data: Array | None
+    samples: Array | None
+    n_samples: int | None
+    x: Array | None
+    shape: Shape | None
+    blocks: tuple[int, ...] | None
+    block_names: tuple[str, ...]
+    selected: Mask
+    notes: list[str]
+
+    _data_options = DataOptions()  # with which a model's file is read too
 
     def __init__(
         self,
-        cov: Any = None,
-        data: Any = None,
+        cov: ArrayLike | None = None,
+        data: ArrayLike | None = None,
         *,
-        samples: Any = None,
-        x: Any = None,
-        blocks: int | Sequence[int] | None = None,
+        samples: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        blocks: Blocks | str = None,
         block_names: Sequence[str] | None = None,
-        shape: Sequence[int] | None = None,
-        select: Any = None,
-        drop: Any = None,
+        shape: Sequence[int] | str | None = None,
+        select: Selection | str = None,
+        drop: BinNumbers | None = None,
         interleaved: int | None = None,
-        sigma: Any = None,
+        sigma: ArrayLike | None = None,
         kind: str = "independent",
-        groups: Any = None,
+        groups: Groups | None = None,
         error_of_mean: bool = False,
         n_samples: int | None = None,
     ) -> None:
-        if samples is None and cov is None:
-            raise ValueError("give a covariance as `cov=`, or realisations as `samples=`")
         if error_of_mean and (samples is None or kind != "independent"):
             raise ValueError("`error_of_mean=` applies only to independent realisations")
-        self._kind, self._groups, self._of_mean = kind, groups, error_of_mean
-
-        # Arrays become what the readers return, and from here on the two are treated alike.
-        table = _held(samples, partial(flattened, shape=shape, blocks=blocks))
-        matrix = _held(cov, as_square) or scatter(table, kind, error_of_mean)
-        flat = partial(_flat, grid_is_known=shape is not None or blocks is not None)
-        vector, errors = _held(data, flat), _held(sigma, flat)
-        self._doubts = input_warnings.warn(
-            input_warnings.about_source(matrix, table, errors is not None)
+        self._kind = kind
+        self._groups = groups
+        self._error_of_mean = error_of_mean
+        self._warnings: list[str] = []
+        options = BinOptions(
+            shape=parsed("shape", shape),
+            blocks=parsed("blocks", blocks),
+            block_names=block_names,
+            interleaved=interleaved,
+            select=parsed("select", select),
+            drop=None if drop is None else dropped_ranges(drop),
         )
-        self._first = first = table or matrix
-        self._data_is_mean = bool(table and not vector)
-        if table and not vector:
-            origin = "the mean of the realisations"
-            vector = table._replace(values=table.values.mean(axis=0), origin=origin)
 
-        # The vector says how the bins are arranged. Without one, the variances stand in.
-        source = vector or Vectors(np.diag(matrix.values))
-        if x is not None:
-            source = _with_separations(source, x, parsed("shape", shape), parsed("blocks", blocks))
-        bins = arrange(source, first, shape, blocks, block_names, interleaved, select, drop)
-        self._bins, self.selected = bins, bins.selected
-        self.shape, self.blocks, self.block_names = bins.shape, bins.blocks, bins.names
-        self._source = bins.lay(source, "the data vector")
-        self.data, self.x = self._source.values if vector else None, self._source.x
+        table = in_memory.as_samples_reading(samples, options)
+        matrix = in_memory.as_matrix_reading(cov)
+        vector = in_memory.as_vector_reading(data, "the data vector", options)
+        errors = in_memory.as_vector_reading(sigma, "`sigma=`", options)
+        if matrix is None:
+            if table is None:
+                raise ValueError("give a covariance as `cov=`, or realisations as `samples=`")
+            matrix = covariance_of_samples(table, kind, error_of_mean)
+        self._check_as_given(matrix, table, has_sigma=errors is not None)
 
-        cov = bins.place(matrix.values, "the matrix", sort=not first.blocks, square=True)
-        if errors:
-            cov = scaled(cov, bins.lay(errors, "`sigma=`"))
-        self.cov, self.samples, self.n_samples = (cov + cov.T) / 2, None, n_samples
-        if table:
-            self.samples = bins.place(table.values, "a realisation", sort=not first.blocks)
-            self.n_samples = n_samples or len(self.samples)
-            selected_samples(self.samples, bins.selected)  # refuses bad bins that are in use
+        self._primary = matrix if table is None else table
+        self._data_is_mean = vector is None and table is not None
+        if vector is None and table is not None:
+            mean = table.values.mean(axis=0)
+            vector = table._replace(values=mean, origin="the mean of the realisations")
 
-        self.notes = _notes(matrix, errors, vector, bins)
-        found = input_warnings.about_matrix(cov, self.x, bins, self.n_samples, blocks is not None)
-        self._doubts += input_warnings.warn(found)
+        self._set_bins_and_data(vector, matrix, x, options)
+        self._set_samples(table, n_samples)
+        self._set_covariance(matrix, errors, blocks_given=blocks is not None)
+        self.notes = self._input_notes(matrix, errors, vector)
         if data is not None:
-            self._doubts += input_warnings.warn(
-                input_warnings.about_data(self._source, self.cov, bins)
-            )
+            self._warn(*input_warnings.about_data(self._vector, self.cov, self._bins))
 
     def fit(
         self,
         method: str | None = None,
-        model: Any = None,
+        model: ArrayLike | Paths | None = None,
         *,
-        scale: Any = "sigma",
+        scale: ArrayLike | str | None = "sigma",
         direction: str = "forward",
         reference: str = "smooth",
     ) -> Fit:
-        """Fit a transform and rank it among the methods, as ``decorrelate fit`` does.
+        """Fit a transform to the selected bins, and rank it among the other methods.
 
-        The default ``method`` is ``'symmetric'`` for a curve, and otherwise ``'auto'``. ``model``
-        is an array or a file, over every bin or the selected ones. ``scale``, which may also be
-        ``'data'``, and ``direction`` are as in `decorrelate.fit`.
+        Parameters
+        ----------
+        method : str, optional
+            Any method of `decorrelate.fit`. The default is ``'symmetric'`` for a curve, since it
+            keeps features in place, and ``'auto'`` for a grid or for a covariance without data.
+        model : array, path or list of paths, optional
+            A model of the data, over every bin or the selected ones. It becomes the reference,
+            is drawn, and is given its χ². An array is in the order of the attribute ``data``,
+            and a file is laid out as the data's file is.
+        scale : 'sigma', 'data', array or None
+            What each bin is divided by before the kernel acts: its error, the data vector,
+            another vector, or nothing.
+        direction : {'forward', 'backward'}
+            Whether ``'auto'`` and the Cholesky kernels draw on later bins, or on earlier ones.
+        reference : {'smooth', 'trend'}
+            The curve about which the data are transformed, if there is no ``model``.
+            ``'smooth'`` is a flexible fit. It keeps the shape of the curve, but takes up its
+            features and much of its noise, so the points scatter about it less than their bars
+            say. ``'trend'`` is a stiff curve, about which the points scatter as their bars say.
 
-        The result has the ``transform``; the ``reference``, ``points`` and ``errors`` to draw, in
-        the selected bins; its ``notes``; and the ``report`` that ``--json`` prints. Its
-        ``figure(xlabel=None, ylabel=None, power=None)`` draws them, and ``save(folder)``, with the
-        same keywords, writes what ``--out`` does.
+        Returns
+        -------
+        Fit
+            The transform, the points and error bars to draw, and a ranking of the methods. It can
+            draw its own figure, and save itself.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import decorrelate as dc
+        >>> r = np.linspace(10, 100, 10)
+        >>> steps = np.abs(np.arange(10)[:, None] - np.arange(10))
+        >>> dataset = dc.Dataset(1e-6 * 0.6**steps, 30 / r**2, x=r)
+        >>> result = dataset.fit("cholesky2", model=30 / r**2 + 0.001)
+        >>> result.points.shape
+        (10,)
+
+        The model is one error bar too high in each of ten bins. Since those bins are correlated,
+        that is a far smaller fault than the original bars suggest:
+
+        >>> chi2 = result.report["chi2"]
+        >>> print(f"{chi2['true']:.2f}")
+        3.25
         """
-        notes = [*self.notes]
+        notes = list(self.notes)
         if model is not None and self.data is None:
             raise ValueError("`model=` needs a data vector; give one with `data=`")
-        if paths := paths_in(model):
-            found = self._read_model(paths)
-            model, notes = found.values, [*notes, f"Model: {found.origin}."]
+
+        paths = paths_in(model)
+        expected = None
+        if paths:
+            found = read_model(paths, self._data_options, self._bins, self.cov, self.x)
+            expected = found.values
+            notes.append(f"Model: {found.origin}.")
         elif model is not None:
-            model = self._bins.place(real_array(model, "the model").ravel(), "the model")
-        groups = self._groups
-        if isinstance(groups, str | os.PathLike):
-            groups = read_labels(groups)
+            values = real_array(model, "the model").ravel()  # type: ignore[arg-type]
+            expected = self._bins.spread(values, "the model")
+
         given = FitInput(
             cov=self.cov,
             data=self.data,
             shape=self.shape,
             blocks=self.blocks,
             selected=self.selected,
-            axes=FigureAxes(**self._axes()),
+            axes=self._figure_axes(),
             notes=notes,
             samples=self.samples,
             n_samples=self.n_samples,
             kind=self._kind,
-            groups=groups,
-            sample_names=self._first.files,
-            error_of_mean=self._of_mean,
+            groups=_group_labels(self._groups),
+            sample_names=self._primary.files,
+            error_of_mean=self._error_of_mean,
             data_is_mean=self._data_is_mean,
         )
-        return fit_dataset(given, method, model, scale, direction, reference)
+        return fit_dataset(given, method, expected, scale, direction, reference)
 
     def precision(
-        self, target: Any = None, derivatives: Any = None, groups: Any = None
+        self,
+        target: ArrayLike | PathLike | None = None,
+        derivatives: ArrayLike | PathLike | None = None,
+        groups: Groups | None = None,
     ) -> Precision:
-        """Estimate the inverse covariance of the selected bins, as ``decorrelate precision`` does.
+        """Estimate the inverse covariance of the selected bins from the realisations.
 
-        Each argument is an array or a file, and is otherwise as in `estimate_precision`. The
-        result stands for its ``matrix``, whose bins are in the order of ``data``. Its ``report``
-        has the held-out ``loss`` and ``hartlap_loss``, and the χ² that 5% of true models exceed:
-        ``threshold``, and ``fitted_threshold`` after a fit. ``save(path)`` writes what ``--out``
-        does, in the order of the realisations' file.
+        This is `estimate_precision`, with a test on realisations that were held out. The estimate
+        is calibrated, so apply no Hartlap factor.
+
+        Parameters
+        ----------
+        target : array of shape (n_bins, n_bins) or path, optional
+            An approximate covariance, such as an analytic one, of every bin or the selected ones.
+            It is used as far as the realisations bear it out, so it must not come from them.
+        derivatives : array of shape (n_params, n_bins) or path, optional
+            The model's slope in each parameter. With it, the errors of those parameters are
+            right on average; without it, they can be too small.
+        groups : sequence or path, optional
+            A label for each realisation. Those with one label are held out together. The default
+            is the dataset's own ``groups``.
+
+        Returns
+        -------
+        Precision
+            The matrix and the report of its test. NumPy takes the result for the matrix, whose
+            bins are in the order of the attribute ``data``.
+
+        Examples
+        --------
+        Thirty mocks of forty bins, whose sample covariance has no inverse:
+
+        >>> import numpy as np
+        >>> import decorrelate as dc
+        >>> steps = np.abs(np.arange(40)[:, None] - np.arange(40))
+        >>> noise = np.random.default_rng(0).standard_normal((30, 40))
+        >>> mocks = np.linspace(50, 10, 40) + noise @ np.linalg.cholesky(0.6**steps).T
+        >>> precision = dc.Dataset(samples=mocks).precision()
+        >>> precision.matrix.shape
+        (40, 40)
+        >>> bool(np.linalg.eigvalsh(precision).min() > 0)
+        True
         """
-        bins, keep, notes = self._bins, self.selected, [*self.notes]
-        groups = self._groups if groups is None else groups
+        if groups is None:
+            groups = self._groups
         if self.samples is None:
             raise ValueError("a precision matrix is estimated from realisations; give `samples=`")
-        if self._of_mean and groups is not None:
+        if self._error_of_mean and groups is not None:
             raise ValueError("`error_of_mean=` is for independent realisations, not for `groups=`")
-        if path := _one_path(target):
-            found = read_matrix(path, None, None, self._picks.decimal, inverse=False)
-            input_warnings.warn(input_warnings.about_source(found))
-            target = found.values
-        if target is not None:
-            target = np.atleast_2d(real_array(target, "the target"))
-            target = bins.place(target, "the target", sort=bool(path), square=True)[keep][:, keep]
-        if path := _one_path(derivatives):
-            derivatives = read_derivatives(path, self._picks.decimal, len(keep), keep.sum())
-        if derivatives is not None:
-            derivatives = np.atleast_2d(real_array(derivatives, "derivatives"))
-            derivatives = bins.place(derivatives, "each derivative", sort=bool(path))[:, keep]
-        if path and self.x is not None and np.allclose(derivatives[0], self.x[keep], 0.01, 0):
-            derivatives = derivatives[1:]
-            notes.append("The derivatives begin with the separations, which are skipped.")
+
+        notes = list(self.notes)
+        layout = self._bins.selected_layout(self.x)
         matrix, report = held_out.assess(
-            self.samples[:, keep],
-            names=self._first.files,
-            target=target,
-            derivatives=derivatives,
+            self.samples[:, self.selected],
+            names=self._primary.files,
+            target=self._selected_target(target),
+            derivatives=self._selected_derivatives(derivatives, notes),
             kind=self._kind,
-            groups=read_labels(groups) if isinstance(groups, str | os.PathLike) else groups,
-            **bins.once_selected(self.x),
+            groups=_group_labels(groups),
+            shape=layout.shape,
+            blocks=layout.blocks,
+            x=layout.x,
         )
-        factor = len(self.samples) if self._of_mean else 1
-        return Precision(matrix * factor, report, notes, bins.order[keep])
+        if self._error_of_mean:
+            matrix = matrix * len(self.samples)
+        return Precision(matrix, report, notes, self._bins.order[self.selected])
 
-    def _read_model(self, paths: list[Path]) -> Vectors:
-        """A model over every bin, laid out as the data and at its separations."""
-        picks, sigma = self._picks._replace(shape=self.shape), errors_of(self.cov)
-        try:
-            model = self._bins.lay(read_data(paths, picks, sigma), "the model")
-        except ValueError:  # a model's file is often plainer than the data's
-            plain = read_data(paths, picks._replace(keys=(), columns=()), sigma)
-            model = self._bins.lay(plain, f"the model in {plain.origin},")
-        if model.differs_from(self.x, tolerance=0.01):
-            raise ValueError(
-                "the model's separations are not the data's; evaluate it in the same bins"
-            )
-        return model
+    # The steps of making a dataset
 
-    def _axes(self) -> dict[str, Any]:
+    def _warn(self, *messages: str) -> None:
+        for message in messages:
+            self._warnings.append(message)
+            warn(message)
+
+    def _check_as_given(self, matrix: Reading, table: Reading | None, has_sigma: bool) -> None:
+        is_from_samples = not matrix.origin
+        if not is_from_samples:
+            self._warn(*input_warnings.about_matrix_as_given(matrix, has_sigma))
+        if table is not None:
+            self._warn(*input_warnings.about_samples(table))
+
+    def _set_bins_and_data(
+        self, vector: Reading | None, matrix: Reading, x: ArrayLike | None, options: BinOptions
+    ) -> None:
+        """The vector says how the bins are arranged. Without one, the variances stand in."""
+        has_data = vector is not None
+        if vector is None:
+            vector = Reading(np.diag(matrix.values))
+        if x is not None:
+            vector = in_memory.with_separations(vector, x, options)
+
+        self._bins = arrange(vector, self._primary, options)
+        self.selected = self._bins.selected
+        self.shape = self._bins.shape
+        self.blocks = self._bins.blocks
+        self.block_names = self._bins.names
+
+        self._vector = self._bins.spread_reading(vector, "the data vector")
+        self.x = self._vector.x
+        self.data = self._vector.values if has_data else None
+
+    def _set_samples(self, table: Reading | None, n_samples: int | None) -> None:
+        self.samples = None
+        self.n_samples = n_samples
+        if table is None:
+            return
+        is_unsorted = not table.blocks
+        self.samples = self._bins.spread(table.values, "a realisation", in_file_order=is_unsorted)
+        selected_samples(self.samples, self.selected)  # refuses bad bins that are in use
+        if not n_samples:
+            self.n_samples = len(self.samples)
+
+    def _set_covariance(self, matrix: Reading, errors: Reading | None, blocks_given: bool) -> None:
+        bins = self._bins
+        is_unsorted = not self._primary.blocks
+        cov = bins.spread_matrix(matrix.values, "the matrix", in_file_order=is_unsorted)
+        if errors is not None:
+            cov = covariance_of_correlations(cov, bins.spread_reading(errors, "`sigma=`"))
+        found = input_warnings.about_arranged_matrix(
+            cov, self.x, bins, self.n_samples, blocks_given
+        )
+        self._warn(*found)
+        self.cov = (cov + cov.T) / 2
+
+    def _input_notes(
+        self, matrix: Reading, errors: Reading | None, vector: Reading | None
+    ) -> list[str]:
+        """How the input was understood."""
+        notes = list(matrix.notes)
+        if not notes:
+            notes.append(f"Covariance: {matrix.origin}.")
+        if errors is not None:
+            notes.append(f"Errors, which scale the correlations: {errors.origin}.")
+        if vector is not None:
+            notes.append(f"Data: {vector.origin}.")
+        notes.extend(self._bins.notes())
+        if matrix.n_bins < self._bins.n_bins:
+            notes.append("The covariance is taken to be of the selected bins alone.")
+        return notes
+
+    # What a fit and a precision matrix are given
+
+    def _figure_axes(self) -> FigureAxes:
         """The figure's separations, and its labels as far as the files give them."""
-        unit = f" [{self._first.units}]" if self._first.units in ("Mpc", "Mpc/h") else ""
+        primary = self._primary
+        unit = ""
+        if primary.units in ("Mpc", "Mpc/h"):
+            unit = f" [{primary.units}]"
+
         if self.shape is None:
-            in_use = zip(self.block_names, self._bins.split(self.selected), strict=False)
-            names = [literal(name) for name, bins in in_use if bins.any()]
-            xlabel = literal(self._source.x_name or "separation") + unit
-            return {"x": self.x, "xlabel": xlabel, "ylabel": names}
-        if self._first.axes and self._first.shape == self.shape:  # a measurement
-            return {"x": self._first.axes, "xlabel": f"$r_p${unit}", "ylabel": [f"π{unit}"]}
-        centres = None if self._first.axes else self._source.axes
-        label = ("{} axis" if centres else "bin of the {} axis").format
-        return {"x": centres, "xlabel": label("first"), "ylabel": [label("second")]}
+            xlabel = literal(self._vector.x_name or "separation") + unit
+            return FigureAxes(self.x, xlabel, self._names_of_blocks_in_use())
+
+        is_measurement = primary.axes is not None
+        if is_measurement and primary.shape == self.shape:
+            return FigureAxes(primary.axes, f"$r_p${unit}", [f"π{unit}"])
+        if is_measurement or self._vector.axes is None:
+            return FigureAxes(None, "bin of the first axis", ["bin of the second axis"])
+        return FigureAxes(self._vector.axes, "first axis", ["second axis"])
+
+    def _names_of_blocks_in_use(self) -> list[str]:
+        masks = self._bins.split(self.selected)
+        names = []
+        for name, mask in zip(self.block_names, masks, strict=False):  # there may be no names
+            if mask.any():
+                names.append(literal(name))
+        return names
+
+    def _selected_target(self, target: ArrayLike | PathLike | None) -> Array | None:
+        if target is None:
+            return None
+        path = _one_path(target)
+        if path is None:
+            values = np.atleast_2d(real_array(target, "the target"))  # type: ignore[arg-type]
+            whole = self._bins.spread_matrix(values, "the target")
+        else:
+            found = read_matrix(path, decimal=self._data_options.decimal)
+            for message in input_warnings.about_matrix_as_given(found):
+                warn(message)
+            whole = self._bins.spread_matrix(found.values, "the target", in_file_order=True)
+        return whole[np.ix_(self.selected, self.selected)]
+
+    def _selected_derivatives(
+        self, derivatives: ArrayLike | PathLike | None, notes: list[str]
+    ) -> Array | None:
+        if derivatives is None:
+            return None
+        path = _one_path(derivatives)
+        if path is None:
+            values = np.atleast_2d(real_array(derivatives, "derivatives"))  # type: ignore[arg-type]
+            return self._bins.spread(values, "each derivative")[:, self.selected]
+
+        lengths = [self._bins.n_bins, self.selected.sum()]
+        values = read_derivatives(path, self._data_options.decimal, lengths)
+        slopes = self._bins.spread(values, "each derivative", in_file_order=True)[:, self.selected]
+        if self.x is not None and np.allclose(slopes[0], self.x[self.selected], rtol=0.01, atol=0):
+            notes.append("The derivatives begin with the separations, which are skipped.")
+            return slopes[1:]
+        return slopes
 
     def _lines(self) -> list[str]:
         heading = f"A dataset with {self.selected.sum()} of its {len(self.selected)} bins in use."
-        return [heading, *self.notes, *(f"Warning: {doubt}." for doubt in self._doubts)]
+        warnings = [f"Warning: {message}." for message in self._warnings]
+        return [heading, *self.notes, *warnings]
 
 
-def _notes(
-    matrix: Vectors, errors: Vectors | None, vector: Vectors | None, bins: Arrangement
-) -> list[str]:
-    """How the input was understood."""
-    notes = [*matrix.notes] or [f"Covariance: {matrix.origin}."]
-    for name, found in ("Errors, which scale the correlations", errors), ("Data", vector):
-        if found:
-            notes.append(f"{name}: {found.origin}.")
-    notes += bins.notes()
-    if len(matrix.values) < len(bins.selected):
-        notes.append("The covariance is taken to be of the selected bins alone.")
-    return notes
-
-
-def _one_path(given: Any) -> Path | None:
-    if len(paths := paths_in(given)) > 1:
+def _one_path(given: object) -> Path | None:
+    """The file that is named, or None for an array."""
+    paths = paths_in(given)
+    if len(paths) > 1:
         raise ValueError(f"{given!r} names {len(paths)} files, where one is needed")
-    return paths[0] if paths else None
+    if not paths:
+        return None
+    return paths[0]
 
 
-def _held(given: Any, convert: Callable[[Any], Any]) -> Any:
-    if isinstance(given, Vectors | None):
-        return given
-    return Vectors(convert(real_array(given, "an array of the dataset")))
-
-
-def _flat(values: Array, grid_is_known: bool) -> Array:
-    if values.squeeze().ndim > 1 and not grid_is_known:
-        raise ValueError(f"a vector has the shape {values.shape}; give `shape=` or `blocks=`")
-    return values.ravel()
-
-
-def _with_separations(source: Vectors, x: Any, shape: Any, blocks: Any) -> Vectors:
-    """``x`` is for every bin, for each of equal blocks, or a pair for the axes of a grid."""
-    if np.size(shape) == 2:
-        if np.ndim(x[0]) != 1 or len(x) != 2:
-            raise ValueError("for a grid, `x=` is a pair: the bin centres along each axis")
-        first, second = (as_vector(*axis, "`x=`") for axis in zip(x, shape, strict=True))
-        return source._replace(axes=(first, second))
-    lengths = block_lengths(blocks, len(source.values))
-    x = np.tile(x, len(lengths)) if {*lengths} == {np.size(x)} else x
-    return source._replace(x=as_vector(x, sum(lengths), "`x=`")).with_blocks()
+def _group_labels(groups: Groups | None) -> list | None:
+    if groups is None:
+        return None
+    if isinstance(groups, str | os.PathLike):
+        return list(read_labels(groups))
+    return several(groups)

@@ -1,116 +1,150 @@
-"""Why a dataset is probably not what it is taken for. `Dataset` warns of all that is found."""
-
-import warnings
-from collections.abc import Iterable, Iterator
+"""Signs that an input is not what it is taken for. Each function returns the warnings it finds."""
 
 import numpy as np
 
 from ..._support.checks import Array
 from ..._support.matrices import asymmetry
 from ..._support.messages import listed
-from ..files.vectors import Vectors
+from ..files.reading import Reading
 from ..precision.stacking import stacking_warning
-from .arrangement import Arrangement, errors_of, is_correlation
+from .arrangement import Arrangement
+from .error_bars import errors_of, is_correlation
+
+# Median correlations: of neighbours in a matrix, and of bins two apart in its inverse.
+_ANTICORRELATED = -0.05
+_LONG_REACH = 0.15
+_MOST_INVERTED = 500  # bins
+
+_LONGEST_TURN = 6  # interleaved statistics
+_SAME_ERRORS = 0.05  # relative
+_FOREIGN_ERRORS = 1.3  # a factor
 
 
-def warn(doubts: Iterable[str]) -> list[str]:
-    """Warn of those that are not empty, and return them."""
-    raised = [doubt for doubt in doubts if doubt]
-    for doubt in raised:
-        warnings.warn(doubt, stacklevel=3)
-    return raised
-
-
-def about_source(
-    matrix: Vectors, table: Vectors | None = None, has_sigma: bool = False
-) -> Iterator[str]:
-    """A matrix may be an inverse or hold correlations, and a table may lie on its side."""
-    yield from (table or matrix).guesses
-    advice = "leave out" if (table or matrix).flipped else "give"
-    if matrix.origin and (sign := _sign_of_inverse(matrix)):
-        yield (
-            f"the matrix{', once inverted,' * bool(matrix.flipped)} looks like an inverse "
-            f"covariance, since {sign}; if it is, {advice} `inverse=True` "
-            "(dc.Dataset needs the covariance itself)"
+def about_matrix_as_given(matrix: Reading, has_sigma: bool = False) -> list[str]:
+    """A matrix may be an inverse, or hold correlations."""
+    found = list(matrix.guesses)
+    sign = _sign_of_inverse(matrix)
+    if sign:
+        subject = "the matrix, once inverted," if matrix.flipped else "the matrix"
+        found.append(
+            f"{subject} looks like an inverse covariance, since {sign}; if it is, "
+            f"{_give_or_leave_out(matrix)} `inverse=True` (dc.Dataset needs the covariance itself)"
         )
-    if matrix.origin and not has_sigma and is_correlation(matrix.values):
-        yield (
+    if is_correlation(matrix.values) and not has_sigma:
+        found.append(
             "the diagonal is all ones, so this looks like a correlation matrix, and every error "
             "will be 1; give the errors with `sigma=`, as a column of the data file or a file of "
             "their own (dc.read and dc.Dataset take an array of them too)"
         )
-    if table and table.flipped is not None:
-        # Realisations resemble one another more than bins do, and are usually more in number.
-        count, n_bins = table.values.shape
-        finite = np.nan_to_num(table.values, posinf=0, neginf=0)
-        between_rows, between_bins = (np.median(finite.std(axis=axis)) for axis in (0, 1))
-        if between_rows > between_bins * (0.5 if count <= n_bins else 5):
-            yield (
-                f"there are {count} realisations for {n_bins} bins; if that is the wrong way "
-                f"round, {advice} `transpose=True` (dc.Dataset needs a row for each)"
-            )
+    return found
 
 
-def about_matrix(
+def about_samples(table: Reading) -> list[str]:
+    """A table may lie on its side."""
+    found = list(table.guesses)
+    if table.flipped is not None and _seems_transposed(table.values):
+        n_samples, n_bins = table.values.shape
+        found.append(
+            f"there are {n_samples} realisations for {n_bins} bins; if that is the wrong way "
+            f"round, {_give_or_leave_out(table)} `transpose=True` (dc.Dataset needs a row for each)"
+        )
+    return found
+
+
+def about_arranged_matrix(
     cov: Array, x: Array | None, bins: Arrangement, n_samples: int | None, blocks_given: bool
-) -> Iterator[str]:
+) -> list[str]:
     """Its two triangles may differ, and a block may be no single curve."""
-    yield asymmetry(np.where(np.outer(bins.selected, bins.selected), cov, np.nan))
-    if not bins.blocks:
-        return
-    only_an_index = x is None or (np.diff(x) == 1).all()
-    if doubt := _taking_turns(cov, x, n_samples) or (x is not None and _repeats(x, bins)):
-        yield doubt
-    elif len(bins.blocks) == 1 and only_an_index and not blocks_given:
-        yield stacking_warning(cov, n_samples, bins.selected)
+    in_use = np.outer(bins.selected, bins.selected)
+    found = [asymmetry(np.where(in_use, cov, np.nan))]
+    if bins.blocks:
+        found.append(_sign_of_other_blocks(cov, x, bins, n_samples, blocks_given))
+    return [warning for warning in found if warning]
 
 
-def about_data(data: Vectors, cov: Array, bins: Arrangement) -> Iterator[str]:
+def about_data(data: Reading, cov: Array, bins: Arrangement) -> list[str]:
     """A block may really be errors or separations, and the file's errors may be another's."""
+    found = []
     sigma = errors_of(cov)
-    like_errors = bins.split(np.isclose(data.values, sigma, rtol=0.05, atol=0))
-    if any(len(block) > 2 and block.all() for block in like_errors):
-        yield "values in the data vector equal the covariance's errors; check the columns"
-    steps = [np.diff(block) for block in bins.split(data.values) if len(block) > 3]
-    unnamed = data.blocks and not bins.names
-    if unnamed and any(step[0] > 0 and np.allclose(step, step[0], 1e-3, 0) for step in steps):
-        yield "a block of the data vector rises in even steps, like separations; check the columns"
-    if data.errors is not None and (known := (data.errors > 0) & (sigma > 0)).any():
-        ratios = data.errors[known] / sigma[known]
-        factor = np.exp(np.median(np.abs(np.log(ratios))))
-        if factor > 1.3:
-            yield (
-                f"the data file's errors differ from the covariance's, typically by a factor of "
-                f"{factor:.3g}; the covariance's are used, so check that the files belong together"
-            )
+    equals_error = np.isclose(data.values, sigma, rtol=_SAME_ERRORS, atol=0)
+    if any(len(block) > 2 and block.all() for block in bins.split(equals_error)):
+        found.append("values in the data vector equal the covariance's errors; check the columns")
+
+    has_unnamed_blocks = data.blocks and not bins.names
+    if has_unnamed_blocks and any(map(_rises_evenly, bins.split(data.values))):
+        found.append(
+            "a block of the data vector rises in even steps, like separations; check the columns"
+        )
+
+    factor = _typical_factor(data.errors, sigma)
+    if factor > _FOREIGN_ERRORS:
+        found.append(
+            "the data file's errors differ from the covariance's, typically by a factor of "
+            f"{factor:.3g}; the covariance's are used, so check that the files belong together"
+        )
+    return found
 
 
-def _sign_of_inverse(matrix: Vectors) -> str:
-    anticorrelated = _typical_correlation(matrix.values, 1) < -0.05
-    called = "" if matrix.flipped else matrix.called_inverse
-    if called == "name" or (called and anticorrelated):
-        return f"its {called} says so"
+def _give_or_leave_out(given: Reading) -> str:
+    return "leave out" if given.flipped else "give"
+
+
+def _sign_of_inverse(matrix: Reading) -> str:
+    is_anticorrelated = _typical_correlation(matrix.values, lag=1) < _ANTICORRELATED
+    if not matrix.flipped:
+        if matrix.called_inverse == "name":
+            return "its name says so"
+        if matrix.called_inverse == "header" and is_anticorrelated:
+            return "its header says so"
+
     # A power spectrum freed of its window also has anticorrelated neighbours. But its inverse
     # reaches no further than them, whereas a correlation function's covariance does.
-    if anticorrelated and _typical_correlation(_leading_inverse(matrix.values), 2) > 0.15:
-        return "neighbouring bins are anticorrelated"
+    if is_anticorrelated:
+        inverse = _leading_inverse(matrix.values)
+        if _typical_correlation(inverse, lag=2) > _LONG_REACH:
+            return "neighbouring bins are anticorrelated"
     return ""
 
 
-def _taking_turns(cov: Array, x: Array | None, n_samples: int | None) -> str:
-    """Bins a few apart are more alike than neighbours, or each separation comes several times."""
+def _seems_transposed(table: Array) -> bool:
+    """Realisations resemble one another more than bins do, and are usually more in number."""
+    finite = np.nan_to_num(table, posinf=0, neginf=0)
+    scatter_between_rows = np.median(finite.std(axis=0))
+    scatter_between_bins = np.median(finite.std(axis=1))
+    n_samples, n_bins = table.shape
+    allowance = 5 if n_samples > n_bins else 0.5
+    return bool(scatter_between_rows > allowance * scatter_between_bins)
+
+
+def _sign_of_other_blocks(
+    cov: Array, x: Array | None, bins: Arrangement, n_samples: int | None, blocks_given: bool
+) -> str:
+    """The first sign that the bins hold more statistics than they are taken to."""
+    warning = _sign_of_interleaving(cov, x, n_samples)
+    if not warning and x is not None:
+        warning = _sign_of_repeats(x, bins)
+    if warning:
+        return warning
+
+    has_one_block = bins.blocks == (bins.n_bins,)
+    has_separations = x is not None and (np.diff(x) != 1).any()  # and not a mere index
+    if has_one_block and not has_separations and not blocks_given:
+        return stacking_warning(cov, n_samples, bins.selected)
+    return ""
+
+
+def _sign_of_interleaving(cov: Array, x: Array | None, n_samples: int | None) -> str:
+    """Each separation comes several times, or bins a few apart are more alike than neighbours."""
     n_bins = len(cov)
-    lags = range(1, min(6, n_bins // 3) + 1)
-    strength = np.array([_typical_correlation(cov, lag) for lag in lags])
-    period = int(np.argmax(strength)) + 1 if len(lags) else 1
-    margin = 0.2 + (1.5 / np.sqrt(n_samples) if n_samples else 0)
-    repeats = 1 if x is None else int(np.argmax(x != x[0]))
-    sign = ""
-    if repeats > 1 and n_bins % repeats == 0:
-        period, sign = repeats, f"each separation comes {repeats} times running"
-    elif period > 1 and strength[period - 1] > np.abs(strength[: period - 1]).min() + margin:
+    period = 1
+    if x is not None:
+        period = int(np.argmax(x != x[0]))
+    sign = f"each separation comes {period} times running"
+
+    if period < 2 or n_bins % period != 0:
+        period = _period_of_correlations(cov, n_samples)
         sign = f"bins {period} apart correlate far more than nearer ones"
-    if not sign or n_bins % period:
+    if period < 2 or n_bins % period != 0:
         return ""
     return (
         f"{sign}; if {period} statistics such as multipoles take turns, give "
@@ -118,19 +152,56 @@ def _taking_turns(cov: Array, x: Array | None, n_samples: int | None) -> str:
     )
 
 
-def _repeats(x: Array, bins: Arrangement) -> str:
+def _period_of_correlations(cov: Array, n_samples: int | None) -> int:
+    """The lag at which bins correlate most, if that is far more than at a smaller one; else 1."""
+    longest = min(_LONGEST_TURN, len(cov) // 3)
+    strengths = [_typical_correlation(cov, lag) for lag in range(1, longest + 1)]
+    if not strengths or np.argmax(strengths) == 0:
+        return 1
+
+    margin = 0.2
+    if n_samples:
+        margin += 1.5 / np.sqrt(n_samples)  # for the noise in a correlation
+    strongest = int(np.argmax(strengths))
+    weakest_nearer = np.abs(strengths[:strongest]).min()
+    if strengths[strongest] > weakest_nearer + margin:
+        return strongest + 1
+    return 1
+
+
+def _sign_of_repeats(x: Array, bins: Arrangement) -> str:
     """Within a block, separations stand still or turn back."""
-    odd: list[int] = []
+    odd_bins = []
     for block in bins.split(np.arange(len(x))):
         kept = block[bins.selected[block]]
         steps = np.diff(x[kept])
-        odd += [] if (steps < 0).all() else kept[1:][steps <= 0].tolist()
-    if not odd:
+        falls_throughout = (steps < 0).all()
+        if not falls_throughout:
+            odd_bins.extend(kept[1:][steps <= 0])
+    if not odd_bins:
         return ""
     return (
-        f"separations repeat or turn back at bins {listed(odd)}, yet are taken as one curve; if "
-        "the statistics differ, give `blocks=`, `interleaved=` or `shape=`, or `drop=` some bins"
+        f"separations repeat or turn back at bins {listed(odd_bins)}, yet are taken as one curve; "
+        "if the statistics differ, give `blocks=`, `interleaved=` or `shape=`, or `drop=` some bins"
     )
+
+
+def _rises_evenly(values: Array) -> bool:
+    if len(values) <= 3:
+        return False
+    steps = np.diff(values)
+    return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0))
+
+
+def _typical_factor(errors: Array | None, sigma: Array) -> float:
+    """The median factor, up or down, between two sets of errors. It is 1 if either is unknown."""
+    if errors is None:
+        return 1.0
+    known = (errors > 0) & (sigma > 0)
+    if not known.any():
+        return 1.0
+    log_ratios = np.log(errors[known] / sigma[known])
+    return float(np.exp(np.median(np.abs(log_ratios))))
 
 
 def _typical_correlation(matrix: Array, lag: int) -> float:
@@ -139,12 +210,14 @@ def _typical_correlation(matrix: Array, lag: int) -> float:
         sigma = np.sqrt(np.diag(matrix))
         correlations = np.diag(matrix, lag) / (sigma[lag:] * sigma[:-lag])
     usable = correlations[np.isfinite(correlations)]
-    return float(np.median(usable)) if len(usable) else 0.0
+    if len(usable) == 0:
+        return 0.0
+    return float(np.median(usable))
 
 
 def _leading_inverse(matrix: Array) -> Array:
     """The inverse, up to scaling, of as many good bins as can be inverted at once."""
-    good = np.flatnonzero(np.diag(matrix) > 0)[:500]
+    good = np.flatnonzero(np.diag(matrix) > 0)[:_MOST_INVERTED]
     part = np.nan_to_num(matrix[np.ix_(good, good)], posinf=0, neginf=0)
     sigma = np.sqrt(np.diag(matrix)[good])
     return np.linalg.pinv(part / np.outer(sigma, sigma), hermitian=True)

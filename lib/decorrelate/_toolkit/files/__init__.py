@@ -1,1 +1,10 @@
-"""Files: ``containers`` opens them, and each module here picks one kind of thing out of them."""
+"""Files: ``containers`` opens them, and each module here picks one kind of thing out of them.
+
+``covariance``    a matrix, in any of the layouts of ``matrix_layouts``
+``samples``       realisations, and their labels and derivatives
+``data``          data vectors, whose ``columns`` must be told apart
+``standards``     files that describe themselves, such as sacc's
+``measurement``   the file that ``decorrelate measure`` writes
+``reading``       what all of these return
+``options``       options that are written as text
+"""

@@ -4,25 +4,27 @@ import re
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._support.checks import Array
 from ..._support.matrices import is_symmetric
 from ..._support.messages import listed
-from .columns import SEPARATION, Columns, value_columns
+from .columns import SEPARATION_NAME, Columns, value_columns
 from .containers import Item, Source, leaf, open_source, parent
-from .covariance import COVARIANCE
+from .covariance import COVARIANCE_NAME
+from .reading import Reading
 from .standards import standard_data
-from .vectors import Vectors
 
-Chooser = Callable[[Item, Array, Sequence[str] | None, Array], Columns]
+ColumnChooser = Callable[[Item, Array, Sequence[str] | None, Array], Columns]
+_Option = TypeVar("_Option")
+
+_TOP_GROUP = "all"  # the name of the arrays that lie in no group, taken as a table
 
 
-class Picks(NamedTuple):
+class DataOptions(NamedTuple):
     """Where the values are in data files. Keys and columns are for all files, or for each."""
 
     keys: Sequence[str] = ()
@@ -30,170 +32,289 @@ class Picks(NamedTuple):
     decimal: str | None = None
     shape: tuple[int, ...] | None = None
 
+    def without_choices(self) -> "DataOptions":
+        """The options for a file that is plainer than the data's."""
+        return self._replace(keys=(), columns=())
+
 
 def read_data(
-    paths: Sequence[Path], picks: Picks, sigma: Array, choose: Chooser = value_columns
-) -> Vectors:
+    paths: Sequence[Path],
+    options: DataOptions,
+    sigma: Array,
+    choose: ColumnChooser = value_columns,
+) -> Reading:
     """A vector joined from one or more files. ``sigma``, its errors, is empty for a mock."""
-    keys: Sequence = picks.keys or [None]
-    columns: Sequence = picks.columns or [None]
-    count = max(len(paths), len(keys), len(columns))  # one file may be read several times
-    if {len(paths), len(keys), len(columns)} - {1, count}:
+    # One file may be read several times, with other keys or columns.
+    counts = {len(paths), len(options.keys), len(options.columns)}
+    n_parts = max(counts)
+    if not counts <= {0, 1, n_parts}:
         raise ValueError("give `data_key=` and `columns=` once, or once for each data file")
-    parts: list[Vectors] = []
-    for _, path, key, names in zip(range(count), cycle(paths), cycle(keys), cycle(columns)):
-        remaining = sigma[sum(len(part.values) for part in parts) :]
-        with open_source(path, picks.decimal) as source:
-            part = _vector(source, key, names, picks.shape, remaining, choose)
-        same_file = parts and len(paths) == 1  # which need not be named again
-        origin = part.origin.removeprefix(", ") if same_file else f"{path}{part.origin}"
+
+    parts = []
+    n_read = 0
+    for index in range(n_parts):
+        path = paths[index % len(paths)]
+        key = _for_part(options.keys, index)
+        names = _for_part(options.columns, index)
+        with open_source(path, options.decimal) as source:
+            part = _read_vector(source, key, names, options.shape, sigma[n_read:], choose)
+
+        origin = f"{path}{part.origin}"
+        if index > 0 and len(paths) == 1:  # the file need not be named again
+            origin = part.origin.removeprefix(", ")
         parts.append(part._replace(origin=origin))
-    labels = keys if len(keys) > 1 else _distinct_words(paths)
-    data = _joined(parts, labels) if count > 1 else parts[0]
-    return data.with_blocks(grid=bool(picks.shape))
+        n_read += len(part.values)
+
+    if n_parts == 1:
+        data = parts[0]
+    elif len(options.keys) > 1:
+        data = _joined(parts, options.keys)
+    else:
+        data = _joined(parts, _distinct_words(paths))
+    return data.with_blocks(grid=bool(options.shape))
 
 
-def _vector(
+def _for_part(given: Sequence[_Option], index: int) -> _Option | None:
+    """An option that is given for no part, once for all, or once for each."""
+    if not given:
+        return None
+    return given[index % len(given)]
+
+
+def _read_vector(
     source: Source,
     key: str | None,
     names: Sequence[str] | None,
     shape: tuple[int, ...] | None,
     sigma: Array,
-    choose: Chooser,
-) -> Vectors:
+    choose: ColumnChooser,
+) -> Reading:
     """The values in one file."""
-    unguided = key is None and names is None and choose is value_columns
-    if unguided and (known := standard_data(source)):
-        return known
-    name, item = _find(source, key, names, len(sigma))
+    if key is None and names is None and choose is value_columns:
+        standard = standard_data(source)
+        if standard is not None:
+            return standard
+
+    name, item = _find_data(source, key, names, len(sigma))
+    where = source.where(name)
     table = item.load()
-    is_grid, where = table.shape == shape, source.where(name)
+    is_grid = table.shape == shape
     if is_symmetric(table) and not is_grid:
         raise ValueError("this is a symmetric matrix; give a file that holds a data vector")
-    is_list = table.size == (max(table.shape) if item.lengths is None else len(sigma))
-    if names is None and (is_list or is_grid):
-        label = leaf(name) if where else (item.columns or [""])[0]
-        return Vectors(table.ravel(), where, block_names=(label,) if label else ())
+    if names is None and (is_grid or _is_plain_list(item, len(sigma))):
+        return Reading(table.ravel(), where, block_names=_name_of_list(source, name, item))
+
     item.refuse_ragged()
     if table.ndim > 2 and names is None:
         raise ValueError(f"an array of shape {table.shape} is no table; choose another")
     table = table.reshape(len(table), -1)
     chosen = choose(item, table, names, sigma)
-    if name not in source.items and names is None and len(chosen.values) > 1:
+
+    is_group = name not in source.items  # whose arrays have no order of their own
+    if is_group and names is None and len(chosen.values) > 1:
         raise ValueError(f"give the arrays in order with `columns=`, from {item.columns}")
-    return _from_columns(item, table, chosen, where, list_others=names is None)
+    origin = where + _columns_in_words(item, chosen, list_others=names is None)
+    return _from_columns(item, table, chosen, origin)
 
 
-def _find(
+def _is_plain_list(item: Item, n_bins: int) -> bool:
+    """One row or one column; or ragged lines that hold a value for each bin."""
+    size = np.prod(item.shape)
+    if item.lengths is not None:
+        return bool(size == n_bins)
+    return bool(size == max(item.shape))
+
+
+def _name_of_list(source: Source, name: str, item: Item) -> tuple[str, ...]:
+    """The array's name if the file has several, or else its heading."""
+    label = ""
+    if source.where(name):
+        label = leaf(name)
+    elif item.columns:
+        label = item.columns[0]
+    if not label:
+        return ()
+    return (label,)
+
+
+# Finding the array
+
+
+def _find_data(
     source: Source, key: str | None, names: Sequence[str] | None, n_bins: int
 ) -> tuple[str, Item]:
     """The array or table that holds the data. The covariance is never a candidate."""
-
-    def is_covariance(name: str, item: Item) -> bool:
-        named = any(re.fullmatch(COVARIANCE, part) for part in name.lower().split("/"))
-        return named or (item.shape == (n_bins, n_bins) and not item.columns and name != "table")
-
-    items = {n: item for n, item in source.items.items() if key or not is_covariance(n, item)}
+    items = {}
+    for name, item in source.items.items():
+        if key or not _is_covariance(name, item, n_bins):
+            items[name] = item
     if source.items and not items:
         raise ValueError("this holds only a covariance; give a file that holds a data vector")
-    groups = _groups(items)
-    wanted = {name.lower() for name in names or () if not name.isdecimal()}
-    one_vector = sum(item.shape == (n_bins,) for item in items.values()) == 1
 
-    def has_wanted(item: Item) -> bool:
-        return bool(wanted) and wanted <= {column.lower() for column in item.columns or ()}
+    groups = _groups_as_tables(items)
+    wanted = {name.lower() for name in names or () if not name.isdecimal()}
+    vectors = [item for item in items.values() if item.shape == (n_bins,)]
+
+    def has_wanted_columns(item: Item) -> bool:
+        present = {column.lower() for column in item.columns or ()}
+        return bool(wanted) and wanted <= present
 
     def is_table(item: Item) -> bool:
-        if item in groups.values():
-            return not one_vector and bool(SEPARATION.match((item.columns or [""])[0]))
-        return item.columns is not None
+        if item.columns is None:
+            return False
+        if item not in groups.values():
+            return True
+        return len(vectors) != 1 and bool(SEPARATION_NAME.match(item.columns[0]))
+
+    def is_vector(item: Item) -> bool:
+        return item.shape == (n_bins,)
 
     candidates = replace(source, items=groups | items)
-    name = candidates.find(
-        key,
-        "" if wanted else "data|da",
-        has_wanted,
-        is_table,
-        lambda item: item.shape == (n_bins,),
-        option="data_key" if n_bins else "key",
-    )
-    group = parent(name) or "all"
-    if not has_wanted(candidates.items[name]) and group in groups and has_wanted(groups[group]):
-        name = group  # the columns lie beside the array that the key names
+    usual_name = "" if wanted else "data|da"
+    option = "data_key" if n_bins else "key"  # a mock has no covariance to give its length
+    name = candidates.find(key, usual_name, has_wanted_columns, is_table, is_vector, option=option)
+
+    # The columns may lie beside the array that the key names.
+    group = _group_of(name)
+    group_has_them = group in groups and has_wanted_columns(groups[group])
+    if group_has_them and not has_wanted_columns(candidates.items[name]):
+        name = group
     return name, candidates.items[name]
 
 
-def _groups(items: dict[str, Item]) -> dict[str, Item]:
-    """Each group's arrays of the commonest length, as a table with the separations first."""
-    members: dict[str, list[str]] = {}
+def _is_covariance(name: str, item: Item, n_bins: int) -> bool:
+    for part in name.lower().split("/"):
+        if re.fullmatch(COVARIANCE_NAME, part):
+            return True
+    return item.shape == (n_bins, n_bins) and not item.columns and name != "table"
+
+
+def _group_of(name: str) -> str:
+    if not parent(name):
+        return _TOP_GROUP
+    return parent(name)
+
+
+def _groups_as_tables(items: dict[str, Item]) -> dict[str, Item]:
+    """A table for each group that holds several vectors."""
+    groups: dict[str, dict[str, Item]] = {}
     for name, item in items.items():
-        if len(item.shape) == 1 and parent(name) not in items:
-            members.setdefault(parent(name), []).append(name)
+        is_column_of_table = parent(name) in items
+        if len(item.shape) == 1 and not is_column_of_table:
+            groups.setdefault(_group_of(name), {})[name] = item
 
-    def table(names: list[str]) -> Item:
-        shape = statistics.mode(items[name].shape for name in names)
-        names = [name for name in names if items[name].shape == shape]
-        names.sort(key=lambda name: not SEPARATION.match(leaf(name)))
-        return Item(
-            (*shape, len(names)),
-            lambda: np.column_stack([items[name].load() for name in names]),
-            [leaf(name) for name in names],
-        )
-
-    return {group or "all": table(names) for group, names in members.items() if len(names) > 1}
+    tables = {}
+    for group, vectors in groups.items():
+        if len(vectors) > 1:
+            tables[group] = _side_by_side(vectors)
+    return tables
 
 
-def _from_columns(
-    item: Item, table: Array, chosen: Columns, where: str, list_others: bool
-) -> Vectors:
-    width, names = table.shape[1], item.columns
-    numbers = [n for n in range(width + len(item.skipped)) if n not in item.skipped]
+def _side_by_side(vectors: dict[str, Item]) -> Item:
+    """The vectors of the commonest length, as a table with the separations first."""
+    shape = statistics.mode(vector.shape for vector in vectors.values())
+    names = [name for name, vector in vectors.items() if vector.shape == shape]
+    names.sort(key=lambda name: not SEPARATION_NAME.match(leaf(name)))
 
-    def said(places: Sequence[int]) -> str:
-        return listed([repr(names[place]) if names else numbers[place] for place in places])
+    def read() -> Array:
+        return np.column_stack([vectors[name].load() for name in names])
 
-    x, values, errors = chosen
-    origin = f"{where}, column{'s' * (len(values) > 1)} {said(values)}"
-    origin += "" if x is None else f" against {said([x])}"
-    if list_others:
-        others = [place for place in range(width) if place not in (x, *values, *errors)]
-        origin += f", with errors in {said(errors)}" if errors else ""
-        origin += f", passing over {said(others)}" if others else ""
-    return Vectors(
-        table[:, values].T.ravel(),
-        origin,
-        x=None if x is None else np.tile(table[:, x], len(values)),
-        x_name=names[x] if names and x is not None else "",
-        errors=table[:, errors].T.ravel() if len(errors) == len(values) else None,
-        blocks=(len(table),) * len(values),
-        block_names=tuple(names[place] for place in values) if names else (),
-    )
+    return Item((*shape, len(names)), read, [leaf(name) for name in names])
 
 
-def _joined(parts: list[Vectors], labels: Sequence[str]) -> Vectors:
+# From columns to a vector
+
+
+def _from_columns(item: Item, table: Array, chosen: Columns, origin: str) -> Reading:
+    n_blocks = len(chosen.values)
+    data = Reading(table[:, chosen.values].T.ravel(), origin, blocks=(len(table),) * n_blocks)
+    if len(chosen.errors) == n_blocks:
+        data = data._replace(errors=table[:, chosen.errors].T.ravel())
+    if chosen.x is not None:
+        data = data._replace(x=np.tile(table[:, chosen.x], n_blocks))
+
+    if item.columns:
+        data = data._replace(block_names=tuple(item.columns[place] for place in chosen.values))
+        if chosen.x is not None:
+            data = data._replace(x_name=item.columns[chosen.x])
+    return data
+
+
+def _columns_in_words(item: Item, chosen: Columns, list_others: bool) -> str:
+    """Which columns were taken, by name or else by their number in the file."""
+    width = int(np.prod(item.shape[1:]))
+    if item.columns:
+        titles = [repr(name) for name in item.columns]
+    else:
+        numbers = range(width + len(item.skipped))
+        titles = [str(number) for number in numbers if number not in item.skipped]
+
+    def in_words(places: Sequence[int]) -> str:
+        return listed([titles[place] for place in places])
+
+    noun = "columns" if len(chosen.values) > 1 else "column"
+    text = f", {noun} {in_words(chosen.values)}"
+    if chosen.x is not None:
+        text += f" against {titles[chosen.x]}"
+    if not list_others:
+        return text
+
+    if chosen.errors:
+        text += f", with errors in {in_words(chosen.errors)}"
+    used = [chosen.x, *chosen.values, *chosen.errors]
+    others = [place for place in range(width) if place not in used]
+    if others:
+        text += f", passing over {in_words(others)}"
+    return text
+
+
+# Several parts
+
+
+def _joined(parts: list[Reading], labels: Sequence[str]) -> Reading:
     """One vector from several. ``labels`` name the blocks if their columns do not."""
-
-    def stacked(arrays: list) -> Array | None:
-        return None if any(array is None for array in arrays) else np.concatenate(arrays)
-
     if any(part.order is not None for part in parts):
         raise ValueError("a sacc file whose statistics are interleaved cannot be stacked")
-    blocks = tuple(length for part in parts for length in part.blocks or part.values.shape)
-    names = [name for part in parts for name in part.block_names]
-    if len(set(names)) != len(blocks):
-        names = [*labels] if len({*labels} - {""}) == len(blocks) else []
+
+    blocks: list[int] = []
+    for part in parts:
+        blocks.extend(part.block_lengths)
     return parts[0]._replace(
         values=np.concatenate([part.values for part in parts]),
         origin="; ".join(part.origin for part in parts),
-        x=stacked([part.x for part in parts]),
-        errors=stacked([part.errors for part in parts]),
-        blocks=blocks,
-        block_names=tuple(names),
+        x=_end_to_end([part.x for part in parts]),
+        errors=_end_to_end([part.errors for part in parts]),
+        blocks=tuple(blocks),
+        block_names=_joined_names(parts, labels, len(blocks)),
     )
+
+
+def _joined_names(parts: list[Reading], labels: Sequence[str], n_blocks: int) -> tuple[str, ...]:
+    """A different name for every block, or none at all."""
+    names: list[str] = []
+    for part in parts:
+        names.extend(part.block_names)
+    if len(set(names)) == n_blocks:
+        return tuple(names)
+    if len(set(labels) - {""}) == n_blocks:
+        return tuple(labels)
+    return ()
+
+
+def _end_to_end(arrays: list[Array | None]) -> Array | None:
+    """The arrays joined, or None if any is missing."""
+    present = [array for array in arrays if array is not None]
+    if len(present) < len(arrays):
+        return None
+    return np.concatenate(present)
 
 
 def _distinct_words(paths: Sequence[Path]) -> list[str]:
     """The words of each file's name that the files do not all share."""
-    words = [re.split(r"[_\s-]+|\.(?!\d)", path.name) for path in paths]
-    shared = set.intersection(*map(set, words))
-    return ["_".join(word for word in own if word not in shared) for own in words]
+    words_of_each = [re.split(r"[_\s-]+|\.(?!\d)", path.name) for path in paths]
+    shared = set(words_of_each[0]).intersection(*words_of_each)
+
+    labels = []
+    for words in words_of_each:
+        labels.append("_".join(word for word in words if word not in shared))
+    return labels

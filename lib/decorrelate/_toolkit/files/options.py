@@ -4,100 +4,158 @@ import glob
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._support.checks import MAX_BINS, Array
 
 
-def parsed(name: str, value: Any) -> Any:
-    """The value that a text stands for. Anything else is returned as it is."""
+def parsed(name: str, value: object) -> Any:
+    """The value, of the option's own type, that a text stands for. Anything else is kept."""
     if not isinstance(value, str):
         return value
-    parse, expected = _FORMS[name]
+    form = _FORMS[name]
     try:
-        return parse(value)
+        return form.parse(value)
     except ValueError:
-        raise ValueError(f"`{name}=` expects {expected}, not {value!r}") from None
+        raise ValueError(f"`{name}=` expects {form.expected}, not {value!r}") from None
 
 
-def several(value: Any) -> list:
+def several(value: object) -> list:
     """The items of an option that takes one thing or many."""
+    if value is None:
+        return []
     if isinstance(value, Iterable) and not isinstance(value, str):
         return list(value)
-    return [] if value is None else [value]
+    return [value]
 
 
-def paths_in(value: Any) -> list[Path]:
+def paths_in(value: object) -> list[Path]:
     """One path or several, with ~ and * expanded as a shell would. Empty for an array or table."""
-    items = [] if hasattr(value, "__array__") else several(value)
+    if hasattr(value, "__array__"):
+        return []
+    items = several(value)
     if not all(isinstance(item, str | os.PathLike) for item in items):
         return []
-    paths: list[Path] = []
-    for name in map(os.path.expanduser, items):
-        matches = [] if os.path.exists(name) else sorted(glob.glob(name))
-        paths += map(Path, matches or [name])
+
+    paths = []
+    for item in items:
+        for name in _matches(os.path.expanduser(item)):
+            paths.append(Path(name))
     return paths
 
 
-def names(value: Any) -> list[str]:
+def _matches(pattern: str) -> list[str]:
+    """The files that a pattern stands for. A name that exists, or matches nothing, is itself."""
+    if not os.path.exists(pattern):
+        matches = glob.glob(pattern)
+        if matches:
+            return sorted(matches)
+    return [pattern]
+
+
+def names(value: object) -> list[str]:
     """Columns, by name or number: one, several, or a text such as ``'s,xi0'``."""
-    parts = value.split(",") if isinstance(value, str) else several(value)
-    return [str(part).strip() for part in parts]
+    if isinstance(value, str):
+        value = value.split(",")
+    return [str(part).strip() for part in several(value)]
 
 
-def slices(bins: Any) -> list[slice]:
+def dropped_ranges(drop: object) -> list[slice]:
     """Bins to drop, given as numbers, slices or text."""
-    parts = (
-        [item] if isinstance(item, slice) else parsed("drop", str(item)) for item in several(bins)
-    )
-    return [each for part in parts for each in part]
+    ranges = []
+    for item in several(drop):
+        if isinstance(item, slice):
+            ranges.append(item)
+        else:
+            ranges.extend(parsed("drop", str(item)))
+    return ranges
 
 
-def _grid(text: str) -> tuple[int, int]:
-    rows, columns = map(int, text.lower().replace("×", "x").replace(",", "x").split("x"))
+# Each parser raises ValueError, which `parsed` puts into words.
+
+
+def _parse_grid(text: str) -> tuple[int, int]:
+    """15x9"""
+    lengths = text.lower().replace("×", "x").replace(",", "x").split("x")
+    rows, columns = map(int, lengths)
     if min(rows, columns) < 1:
         raise ValueError
     return rows, columns
 
 
-def _blocks(text: str) -> int | tuple[int, ...]:
-    return tuple(map(int, text.split(","))) if "," in text else int(text)
+def _parse_blocks(text: str) -> int | tuple[int, ...]:
+    """3, or 12,12,10"""
+    if "," in text:
+        return tuple(int(length) for length in text.split(","))
+    return int(text)
 
 
-def _range(text: str) -> slice:
-    start, stop = (int(end) if end else None for end in text.split(":"))
-    return slice(start, stop)
+def _parse_range(text: str) -> slice:
+    """2:20, of which either end may be left out"""
+    start, stop = text.split(":")
+    return slice(_parse_end(start), _parse_end(stop))
 
 
-def _ranges(text: str) -> slice | list[slice]:
-    return [*map(_range, text.split(","))] if "," in text else _range(text)
+def _parse_end(text: str) -> int | None:
+    if not text:
+        return None
+    return int(text)
 
 
-def _bins(text: str) -> list[slice]:
-    parts = (item if ":" in item else f"{item}:{int(item) + 1 or ''}" for item in text.split(","))
-    return [*map(_range, parts)]
+def _parse_ranges(text: str) -> slice | list[slice]:
+    """2:20, or 2:20,4:"""
+    if "," in text:
+        return [_parse_range(part) for part in text.split(",")]
+    return _parse_range(text)
 
 
-def _edges(text: str) -> Array:
+def _parse_bins(text: str) -> list[slice]:
+    """3,7:9"""
+    ranges = []
+    for part in text.split(","):
+        if ":" in part:
+            ranges.append(_parse_range(part))
+        elif int(part) == -1:
+            ranges.append(slice(-1, None))
+        else:
+            ranges.append(slice(int(part), int(part) + 1))
+    return ranges
+
+
+def _parse_edges(text: str) -> Array:
+    """0,1,2,5, or 0:30:12, or 0.1:30:12:log"""
     if ":" not in text:
         return np.array(text.split(","), dtype=float)
-    low, high, number = text.removesuffix(":log").split(":")
-    if int(number) > MAX_BINS:
+    low, high, n_bins = text.removesuffix(":log").split(":")
+    if int(n_bins) > MAX_BINS:
         raise ValueError
-    space = np.geomspace if text.endswith(":log") else np.linspace
-    return space(float(low), float(high), int(number) + 1)
+    n_edges = int(n_bins) + 1
+    if text.endswith(":log"):
+        return np.geomspace(float(low), float(high), n_edges)
+    return np.linspace(float(low), float(high), n_edges)
 
 
-_GRID = _grid, "two positive whole numbers, such as 15x9"
-_EDGES = _edges, "LOW:HIGH:N, LOW:HIGH:N:log or a list of edges, such as 0.1:30:12:log or 0,1,2,5"
-_FORMS: dict[str, tuple[Callable[[str], Any], str]] = {
+class _Form(NamedTuple):
+    parse: Callable[[str], object]
+    expected: str
+
+
+_GRID = _Form(_parse_grid, "two positive whole numbers, such as 15x9")
+_EDGES = _Form(
+    _parse_edges, "LOW:HIGH:N, LOW:HIGH:N:log or a list of edges, such as 0.1:30:12:log or 0,1,2,5"
+)
+_FORMS = {
     "shape": _GRID,
     "rebin": _GRID,
     "rp": _EDGES,
     "pi": _EDGES,
-    "blocks": (_blocks, "a number of equal blocks, or their lengths, such as 3 or 12,12,10"),
-    "select": (_ranges, "START:STOP, counted from 0 without STOP, such as 2:20 or 2:20,4:"),
-    "drop": (_bins, "bins or ranges, counted from 0 without STOP, such as 3 or 3,7:9"),
+    "blocks": _Form(
+        _parse_blocks, "a number of equal blocks, or their lengths, such as 3 or 12,12,10"
+    ),
+    "select": _Form(
+        _parse_ranges, "START:STOP, counted from 0 without STOP, such as 2:20 or 2:20,4:"
+    ),
+    "drop": _Form(_parse_bins, "bins or ranges, counted from 0 without STOP, such as 3 or 3,7:9"),
 }

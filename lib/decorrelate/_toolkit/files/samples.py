@@ -2,82 +2,135 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..._support.checks import Array, check_size
+from ..._support.checks import Array, Blocks, check_size
+from ..._support.files import PathLike
 from ..._support.matrices import is_symmetric
 from ..._support.progress import progress
-from .containers import open_source
+from ..._transforms.stencil import Shape
+from ..kernels.flattening import flat_samples
+from .containers import Item, open_source
 from .containers.dialect import decode
-from .containers.text import mostly_rising
-from .data import Picks, read_data
-from .options import several
-from .vectors import Vectors
+from .containers.text_rows import mostly_rising
+from .data import DataOptions, read_data
+from .reading import Reading
+
+_SEPARATION_TOLERANCE = 0.05  # mean separations differ a little from mock to mock
+_FAR_FROM_THE_REST = 20  # standard deviations
+_NO_ERRORS = np.empty(0)
 
 
-def read_files(paths: Sequence[Path], picks: Picks) -> Vectors:
-    """Each file is laid out as a data vector."""
+def read_sample_files(paths: Sequence[Path], options: DataOptions) -> Reading:
+    """A file for each realisation, each laid out as a data vector."""
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("a file is named twice, so the realisations would not be independent")
-    first = read_data(paths[:1], picks, np.empty(0))
-    check_size(len(first.values))
-    rows, taken = [first.values], first.origin.removeprefix(str(paths[0]))
+    first = read_data(paths[:1], options, _NO_ERRORS)
+    check_size(first.n_bins)
+    part_taken = first.origin.removeprefix(str(paths[0]))
+
+    rows = [first.values]
     for path in progress(paths[1:], "reading files"):
-        mock = read_data([path], picks, np.empty(0))
-        # Mean separations differ a little from mock to mock.
-        if mock.values.shape != first.values.shape or mock.differs_from(first.x, tolerance=0.05):
+        mock = read_data([path], options, _NO_ERRORS)
+        if mock.n_bins != first.n_bins or mock.differs_from(first.x, _SEPARATION_TOLERANCE):
             raise ValueError(f"{path} does not have the bins of {paths[0]}; leave one of them out")
-        if mock.origin != f"{path}{taken}":
+        if mock.origin != f"{path}{part_taken}":
             raise ValueError(f"{mock.origin} is unlike {first.origin}; give `columns=`")
         rows.append(mock.values)
-    origin, files = f"{paths[0]} to {paths[-1]}{taken}", tuple(map(str, paths))
-    return first._replace(values=np.array(rows), origin=origin, files=files, flipped=None)
+
+    return first._replace(
+        values=np.array(rows),
+        origin=f"{paths[0]} to {paths[-1]}{part_taken}",
+        files=tuple(str(path) for path in paths),
+        flipped=None,
+    )
 
 
-def read_table(
-    path: Path, key: str | None, decimal: str | None, transpose: bool, shape: Any, **third: Any
-) -> Vectors:
-    """A row for each realisation. A ``third`` axis is treated as in `flattened`."""
+def read_sample_table(
+    path: Path,
+    key: str | None,
+    *,
+    decimal: str | None,
+    transpose: bool,
+    shape: Shape | None,
+    blocks: Blocks,
+    plane: int | None,
+) -> Reading:
+    """One array with a row for each realisation or, with ``transpose``, a column."""
     with open_source(path, decimal, columns_are_bins=not transpose) as source:
-        name = source.find(key, "samples|reali[sz]ations|mocks", lambda i: len(i.shape) > 1)
+        name = source.find(key, "samples|reali[sz]ations|mocks", _has_several_axes)
         item = source.items[name]
         item.refuse_ragged()
-        if len(item.shape) == 2:
-            check_size(item.shape[0 if transpose else 1])
-        table = flattened(item.load(), shape, **third)
-    guesses = []
-    for label in ("column", "row"):
-        if table[0, 0] in (0, 1) and len(table) > 3 and (np.diff(table[:, 0]) == 1).all():
-            guesses.append(f"the first {label} counts upward, so it is taken as labels")
-            table = table[:, 1:]
+        has_two_axes = len(item.shape) == 2
+        if has_two_axes:
+            check_size(item.shape[0] if transpose else item.shape[1])
+        table = as_sample_table(item.load(), shape, blocks, plane)
+
+    table, guesses = _without_counters(table)
+    origin = f"{path}{source.where(name)}"
+    if transpose:
         table = table.T
-    table, each = (table.T, "column") if transpose else (table, "row")
-    x, origin = None, f"{path}{source.where(name)}, a {each} for each"
+        origin += ", a column for each"
+    else:
+        origin += ", a row for each"
+
+    x = None
     if _starts_with_separations(table):
-        x, table, origin = table[0], table[1:], f"{origin} after one of separations"
-    flipped = bool(transpose) if len(item.shape) == 2 and not shape else None
-    found = Vectors(table, origin, x, flipped=flipped, guesses=tuple(guesses))
-    return found.with_blocks(grid=bool(shape))
+        x = table[0]
+        table = table[1:]
+        origin += " after one of separations"
+
+    flipped = None
+    if has_two_axes and not shape:
+        flipped = bool(transpose)
+    samples = Reading(table, origin, x, flipped=flipped, guesses=guesses)
+    return samples.with_blocks(grid=bool(shape))
+
+
+def _has_several_axes(item: Item) -> bool:
+    return len(item.shape) > 1
+
+
+def _without_counters(table: Array) -> tuple[Array, tuple[str, ...]]:
+    """The table without a first column or row that only numbers the rest, and a word on each."""
+    guesses = []
+    if _counts_upward(table[:, 0]):
+        table = table[:, 1:]
+        guesses.append("the first column counts upward, so it is taken as labels")
+    if _counts_upward(table[0]):
+        table = table[1:]
+        guesses.append("the first row counts upward, so it is taken as labels")
+    return table, tuple(guesses)
+
+
+def _counts_upward(values: Array) -> bool:
+    return bool(len(values) > 3 and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
 def _starts_with_separations(table: Array) -> bool:
     """Whether the first row rises, and lies far outside the scatter of the others."""
+    if len(table) <= 5:
+        return False
+    others = table[1:]
     with np.errstate(invalid="ignore"):
-        far = np.abs(table[0] - table[1:].mean(axis=0)) > 20 * table[1:].std(axis=0)
-        return len(table) > 5 and mostly_rising(table[0]) and far.mean() > 0.5
+        rises = mostly_rising(table[0])
+        distance = np.abs(table[0] - others.mean(axis=0))
+        is_far = distance > _FAR_FROM_THE_REST * others.std(axis=0)
+    return bool(rises and is_far.mean() > 0.5)
 
 
-def flattened(table: Array, shape: Any, blocks: Any, plane: int | None = None) -> Array:
+def as_sample_table(
+    table: Array, shape: Shape | None, blocks: Blocks, plane: int | None = None
+) -> Array:
     """Realisations on two axes. A third is cut at a plane, or joins a grid or blocks."""
-    is_cube = table.ndim == 3
-    if plane is not None:
-        if not (is_cube and -table.shape[2] <= plane < table.shape[2]):
-            raise ValueError(f"`plane={plane}` is not on the third axis of shape {table.shape}")
+    if plane is None:
+        table = flat_samples(table, shape, blocks)
+    elif table.ndim == 3 and -table.shape[2] <= plane < table.shape[2]:
         table = table[:, :, plane]
-    elif is_cube and (several(shape) == [*table.shape[1:]] or several(blocks) == [table.shape[1]]):
-        table = table.reshape(len(table), -1)
+    else:
+        raise ValueError(f"`plane={plane}` is not on the third axis of shape {table.shape}")
+
     if table.ndim == 3:
         raise ValueError(
             f"each realisation has two axes; give `shape={table.shape[1:]}` for a grid, "
@@ -91,24 +144,33 @@ def flattened(table: Array, shape: Any, blocks: Any, plane: int | None = None) -
     return table
 
 
-def read_labels(path: Any) -> np.ndarray:
+def read_labels(path: PathLike) -> np.ndarray:
     """A number or a word for each realisation."""
     try:
         with open_source(path) as source:
-            return source.items[source.find(None, "groups?|labels?")].load().ravel()
+            name = source.find(None, "groups?|labels?")
+            return source.items[name].load().ravel()
     except ValueError:
-        return np.loadtxt(decode(Path(path).read_bytes()).splitlines(), str, delimiter="\0")
+        lines = decode(Path(path).read_bytes()).splitlines()
+        return np.loadtxt(lines, str, delimiter="\0")  # each whole line is one label
 
 
-def read_derivatives(path: Path, decimal: str | None, *lengths: int) -> Array:
+def read_derivatives(path: Path, decimal: str | None, lengths: Sequence[int]) -> Array:
     """A row for each parameter, of the first of these lengths that the file has."""
+
+    def has_such_an_axis(item: Item) -> bool:
+        return any(length in item.shape for length in lengths)
+
     with open_source(path, decimal) as source:
-        name = source.find(None, "derivatives|jacobian", lambda i: bool({*lengths} & {*i.shape}))
-        source.items[name].refuse_ragged()
-        table = np.atleast_2d(source.items[name].load())
+        name = source.find(None, "derivatives|jacobian", has_such_an_axis)
+        item = source.items[name]
+        item.refuse_ragged()
+        table = np.atleast_2d(item.load())
         for length in lengths:
-            if table.ndim == 2 and length in table.shape:
-                return table if table.shape[1] == length else table.T
+            if table.shape[1:] == (length,):
+                return table
+            if table.shape[:-1] == (length,):
+                return table.T
         raise ValueError(
             f"derivatives need a row or a column of {lengths[0]} values for each parameter, "
             f"not the shape {table.shape}"

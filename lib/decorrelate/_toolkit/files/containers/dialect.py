@@ -14,6 +14,12 @@ _COMPLEX = re.compile(r".+[-+].+j\)?")
 _NUMERIC = re.compile(r"(?=.*\d)[-+−\d.,eEdD]+")
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d*,\d+([eEdD][-+−]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+_ONLY_NUMBERS = re.compile(r"\W*\d[\W\deEdD]*")
+_NUMBERS_PARTED_BY_SPACES = re.compile(r"\d +[-+.\d]")
+_WEB_PAGE = re.compile(r"\ufeff?\s*<(!doctype|html|head|body|\?xml)", re.IGNORECASE)
+
+_BYTE_ORDER_MARK = "\ufeff"
+_END_OF_FILE_MARK = "\x1a"  # of DOS
 
 
 def decode(raw: bytes) -> str:
@@ -22,17 +28,29 @@ def decode(raw: bytes) -> str:
         text = raw.decode("utf-32")
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16")
-    elif len(raw) > 3 and (raw[0] == raw[2] == 0) != (raw[1] == raw[3] == 0):
-        text = raw.decode("utf-16-le" if raw[0] else "utf-16-be", errors="replace")
     else:
-        text = raw.decode("utf-8", errors="replace")
+        text = raw.decode(_encoding_without_mark(raw), errors="replace")
+
     if "\0" in text:
         raise ValueError(
             "this is not text, npy, npz, FITS, ECSV or HDF5; convert it to one of them"
         )
-    if re.match(r"\ufeff?\s*<(!doctype|html|head|body|\?xml)", text, re.IGNORECASE):
+    if _WEB_PAGE.match(text):
         raise ValueError("this is an HTML page, probably a saved error page; download it again")
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace(_BYTE_ORDER_MARK, "").rstrip(_END_OF_FILE_MARK)
+
+
+def _encoding_without_mark(raw: bytes) -> str:
+    """In UTF-16, every other byte of plain digits and letters is zero."""
+    if len(raw) < 4:
+        return "utf-8"
+    even_bytes_are_zero = raw[0] == raw[2] == 0
+    odd_bytes_are_zero = raw[1] == raw[3] == 0
+    if even_bytes_are_zero == odd_bytes_are_zero:
+        return "utf-8"
+    if raw[0] == 0:
+        return "utf-16-be"
+    return "utf-16-le"
 
 
 class Dialect(NamedTuple):
@@ -43,10 +61,12 @@ class Dialect(NamedTuple):
 
     def split(self, line: str) -> list[str]:
         """Every cell of a line, empty or not."""
-        if self.delimiter is None:
-            return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
-        row = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-        return [cell.strip() for cell in row]
+        if self.delimiter is not None:
+            reader = csv.reader([line], delimiter=self.delimiter, skipinitialspace=True)
+            return [cell.strip() for cell in next(reader)]
+        if '"' in line:
+            return [cell.strip('"') for cell in line.split()]
+        return line.split()
 
     def cells(self, line: str) -> list[str]:
         """Without the empty cells beside a triangle, or in the corner of a table."""
@@ -63,50 +83,81 @@ class Dialect(NamedTuple):
         """The value of each cell, with None for those that are not numbers."""
         if not self.decimal_comma and "_" not in "".join(cells):
             try:
-                return list(map(float, cells))
+                return list(map(float, cells))  # the usual case, and much the quickest
             except ValueError:
                 pass
         return [self.number(cell) for cell in cells]
 
     def number(self, cell: str) -> complex | None:
-        if "_" in cell or (self.decimal_comma and "." in cell):  # float() reads 1_0 as ten
+        """The value of one cell, or None if it is not a number."""
+        if "_" in cell:  # float() reads 1_0 as ten
             return None
-        cell = cell.replace("−", "-").replace(",", "." if self.decimal_comma else ",")
-        if match := _FORTRAN.fullmatch(cell):
-            cell = "e".join(part for part in match.groups() if part)
+        if self.decimal_comma:
+            if "." in cell:
+                return None
+            cell = cell.replace(",", ".")
+        cell = cell.replace("−", "-")
+
+        fortran = _FORTRAN.fullmatch(cell)
+        if fortran:
+            mantissa, exponent = [part for part in fortran.groups() if part]
+            cell = f"{mantissa}e{exponent}"
+
         try:
-            return complex(cell) if _COMPLEX.fullmatch(cell) else float(cell)
+            if _COMPLEX.fullmatch(cell):
+                return complex(cell)
+            return float(cell)
         except ValueError:
             return None
 
 
-def detect(lines: Sequence[str], decimal: str | None) -> Dialect:
+def detect_dialect(lines: Sequence[str], decimal: str | None) -> Dialect:
     """The dialect of a file, from its last lines."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
-    comma = decimal == "," if decimal else _commas_mark_decimals(lines)
+    decimal_comma = decimal == ","
+    if decimal is None:
+        decimal_comma = _commas_mark_decimals(lines)
+
     # A remark below the table must not decide how the table is split.
-    plain = [line for line in lines[-4:] if re.fullmatch(r"\W*\d[\W\deEdD]*", line)]
-    last = (plain or lines)[-1]
-    if ";" in last.rstrip("; "):
-        return Dialect(";", comma)
-    if "," in last and (not comma or '",' in last):
-        return Dialect(",", comma)
-    spaces_separate = re.search(r"\d +[-+.\d]", last)
-    return Dialect("\t" if "\t" in last.strip() and not spaces_separate else None, comma)
+    last_row = lines[-1]
+    for line in lines[-4:]:
+        if _ONLY_NUMBERS.fullmatch(line):
+            last_row = line
+    return Dialect(_delimiter_of(last_row, decimal_comma), decimal_comma)
+
+
+def _delimiter_of(row: str, decimal_comma: bool) -> str | None:
+    if ";" in row.rstrip("; "):
+        return ";"
+    follows_a_quote = '",' in row
+    if "," in row and (follows_a_quote or not decimal_comma):
+        return ","
+    if "\t" in row.strip() and not _NUMBERS_PARTED_BY_SPACES.search(row):
+        return "\t"
+    return None
 
 
 def _commas_mark_decimals(lines: Sequence[str]) -> bool:
     if not any("," in line for line in lines):
         return False
-    cells = [cell.strip('" ') for line in lines for cell in re.split(r'[;\s]+|","', line)]
-    numeric = [cell for cell in cells if _NUMERIC.fullmatch(cell)]
-    with_comma = [cell for cell in numeric if "," in cell]
-    has_points = any("." in cell for cell in numeric)
-    if has_points or not with_comma or not all(map(_COMMA_DECIMAL.fullmatch, with_comma)):
+
+    numeric = []
+    for line in lines:
+        for cell in re.split(r'[;\s]+|","', line):
+            cell = cell.strip('" ')
+            if _NUMERIC.fullmatch(cell):
+                numeric.append(cell)
+    if any("." in cell for cell in numeric):
         return False
-    one_column = not re.search(r'[;\s"]', lines[-1].strip())
-    if one_column or all(map(_THOUSANDS.fullmatch, with_comma)):
+
+    with_comma = [cell for cell in numeric if "," in cell]
+    if not with_comma or not all(map(_COMMA_DECIMAL.fullmatch, with_comma)):
+        return False
+
+    has_one_column = not re.search(r'[;\s"]', lines[-1].strip())
+    may_be_thousands = all(map(_THOUSANDS.fullmatch, with_comma))
+    if has_one_column or may_be_thousands:
         raise ValueError(
             f"the comma in {with_comma[-1]!r} may or may not mark decimals; say which with "
             "`decimal=','` or `decimal='.'`"

@@ -9,23 +9,33 @@ from .source import Item, Source
 
 
 def add_fits(source: Source, stream: IO[bytes], stack: ExitStack) -> None:
-    hdus = stack.enter_context(require("astropy.io.fits", "formats").open(stream))
-    table = require("astropy.table", "formats").Table
+    """Add every image and table, under its name or, if that does not tell it apart, its number."""
+    fits = require("astropy.io.fits", "formats")
+    tables = require("astropy.table", "formats")
+    hdus = stack.enter_context(fits.open(stream))
     names = [hdu.name for hdu in hdus]
+
     for index, hdu in enumerate(hdus):
-        name = hdu.name if hdu.name and names.count(hdu.name) == 1 else str(index)
-        _mend(hdu.header)
-        source.note(hdu.header, name if index else "")
+        name = hdu.name
+        if not name or names.count(name) > 1:
+            name = str(index)
+
+        _mend_cards(hdu.header)
+        if index == 0:  # the primary header speaks for the whole file
+            source.note(hdu.header)
+        else:
+            source.note(hdu.header, name)
+
         if not hdu.is_image:
-            source.add_table(name, table.read(hdu, unit_parse_strict="silent"))
+            source.add_table(name, tables.Table.read(hdu, unit_parse_strict="silent"))
         elif hdu.shape:
             source.items[name] = Item(hdu.shape, partial(getattr, hdu, "data"))
 
 
-def _mend(header: Any) -> None:
+def _mend_cards(header: Any) -> None:
     """Keep a card that breaks the standard as text, or else drop it."""
-    for place, card in reversed([*enumerate(header.cards)]):
+    for place in reversed(range(len(header.cards))):
         try:
-            card.verify("silentfix+ignore")
+            header.cards[place].verify("silentfix+ignore")
         except ValueError:
             del header[place]

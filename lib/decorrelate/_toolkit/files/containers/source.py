@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from operator import itemgetter
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,26 @@ import numpy as np
 from ...._support.checks import MAX_BINS, Array
 from ...._support.messages import listed
 
+Reader = Callable[[], Any]  # loads an array, in whatever form its file's library gives it
+Header = dict[str, Any]  # likewise, the entries of a header
+
+_MAX_VALUES = 5 * MAX_BINS**2  # a covariance at the limit, in rows of five columns
+_MOST_LISTED = 20  # arrays, in a message
+_NEGLIGIBLE_PART = 1e-3  # of a complex number, beside the other part
+_MULTIPOLE = re.compile(r"(?:P|xi)_?(\d)\b.*", re.IGNORECASE)
+
+# NumPy's letters for the kinds of element.
+_REAL = "fiu"
+_COMPLEX = "c"
+_TEXT = "SU"
+
 
 @dataclass(frozen=True)
 class Item:
     """A numeric array in a file. Text with ragged lines is flat, with their ``lengths``."""
 
     shape: tuple[int, ...]
-    read: Callable[[], Any]
+    read: Reader
     columns: list[str] | None = None
     lengths: np.ndarray | None = None
     unit: str = ""
@@ -27,32 +40,40 @@ class Item:
 
     def load(self) -> Array:
         """The values as native float64, with NaN for those that are masked."""
-        if math.prod(self.shape) > 5 * MAX_BINS**2:
+        if math.prod(self.shape) > _MAX_VALUES:
             raise ValueError(f"an array of shape {self.shape} is too large; split the file")
-        values = np.ma.asarray(self.read())
-        if values.dtype.kind == "c":
-            values = _real_parts(values, self.columns)
+        values: np.ndarray = np.ma.asarray(self.read())
+        if values.dtype.kind == _COMPLEX:
+            values = _meaningful_parts(values, self.columns)
         return np.asarray(np.ma.filled(values.astype(float), np.nan))
 
     def column_index(self, name: str) -> int:
         """The place of a table's column, given by name or by number from 0."""
-        names = [column.lower() for column in self.columns or ()]
-        if names.count(name.lower()) == 1 and not name.isdecimal():
-            return names.index(name.lower())
         width = math.prod(self.shape[1:]) + len(self.skipped)
-        if name.isdecimal() and int(name) in self.skipped:
-            raise ValueError(f"column {name} holds labels, not values; columns count from 0")
-        if name.isdecimal() and int(name) < width:
-            return int(name) - sum(place < int(name) for place in self.skipped)
-        known = f" or a name from {', '.join(map(repr, self.columns))}" if self.columns else ""
-        raise ValueError(
-            f"there is no one column {name!r}; give a number from 0 to {width - 1}{known}"
-        )
+        if name.isdecimal():
+            number = int(name)
+            if number in self.skipped:
+                raise ValueError(f"column {name} holds labels, not values; columns count from 0")
+            if number < width:
+                skipped_before = [place for place in self.skipped if place < number]
+                return number - len(skipped_before)
+        else:
+            names = [column.lower() for column in self.columns or ()]
+            if names.count(name.lower()) == 1:
+                return names.index(name.lower())
+
+        choices = f"a number from 0 to {width - 1}"
+        if self.columns:
+            choices += f" or a name from {', '.join(map(repr, self.columns))}"
+        raise ValueError(f"there is no one column {name!r}; give {choices}")
 
     def refuse_ragged(self) -> None:
         """Insist on a table."""
         if self.odd_line:
             raise ValueError(f"{self.odd_line}; a table needs the same number in each row")
+
+
+Preference = Callable[[Item], bool]
 
 
 @dataclass
@@ -64,56 +85,96 @@ class Source:
     """
 
     items: dict[str, Item] = field(default_factory=dict)
-    meta: dict[str, Any] = field(default_factory=dict)
-    headers: dict[str, dict[str, Any]] = field(default_factory=dict)
-    words: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    meta: Header = field(default_factory=dict)
+    headers: dict[str, Header] = field(default_factory=dict)
+    words: dict[str, Reader] = field(default_factory=dict)
+
+    # Finding an array
 
     def find(
-        self, key: str | None, usual: str, *preferences: Callable[[Item], bool], option: str = "key"
+        self, key: str | None, usual: str, *preferences: Preference, option: str = "key"
     ) -> str:
         """The array named ``key``; else the one with a ``usual`` name, or alone in being apt."""
-        names = list(self.items)
-        if key is not None:
-            key = key.strip("/")
-            choices = [
-                [name for name in names if name == key],
-                [name for name in names if key.lower() in (name.lower(), leaf(name))],
-                [name for name in names if key.lower() == parent(name).lower()],
-            ]
-        else:
-            choices = [[name for name in names if re.fullmatch(usual, leaf(name))]]
-            choices += [[name for name in names if apt(self.items[name])] for apt in preferences]
-            choices.append(names)
-        found: list[str] = next(filter(None, choices), [])
-        if len({id(self.items[name]) for name in found}) == 1:  # links lead to the same item
-            return found[0]
-        if not names:
+        if not self.items:
             raise ValueError("the file holds no array of real numbers (pickles are never read)")
-        contents = listed([f"{name!r} {self.items[name].shape}" for name in found or names], 20)
-        problem = "several arrays could be meant" if found else f"no array is named {key!r}"
-        raise ValueError(f"{problem}; choose with `{option}=` from {contents}")
+        if key is None:
+            found = self._likeliest(usual, preferences)
+        else:
+            key = key.strip("/")
+            found = self._named(key)
+
+        distinct = {id(self.items[name]) for name in found}  # links lead to the same item
+        if len(distinct) == 1:
+            return found[0]
+
+        problem = "several arrays could be meant"
+        if not found:
+            problem = f"no array is named {key!r}"
+            found = list(self.items)
+        contents = [f"{name!r} {self.items[name].shape}" for name in found]
+        raise ValueError(
+            f"{problem}; choose with `{option}=` from {listed(contents, _MOST_LISTED)}"
+        )
+
+    def _named(self, key: str) -> list[str]:
+        """The array of just this name; else those that end in it; else those in such a group."""
+        if key in self.items:
+            return [key]
+        key = key.lower()
+        found = [name for name in self.items if key in (name.lower(), leaf(name))]
+        if found:
+            return found
+        return [name for name in self.items if key == parent(name).lower()]
+
+    def _likeliest(self, usual: str, preferences: Sequence[Preference]) -> list[str]:
+        """Those with a usual name; else those that meet the first preference that any does."""
+        found = [name for name in self.items if re.fullmatch(usual, leaf(name))]
+        if found:
+            return found
+        for is_apt in preferences:
+            found = [name for name, item in self.items.items() if is_apt(item)]
+            if found:
+                return found
+        return list(self.items)
 
     def where(self, name: str) -> str:
         """An array's name, to follow the file's in a report, unless it is the only one."""
-        return f", array {name!r}" if name and len(self.items) > 1 else ""
+        if name and len(self.items) > 1:
+            return f", array {name!r}"
+        return ""
 
-    def add(self, name: str, shape: tuple[int, ...], dtype: np.dtype, read: Callable) -> None:
+    # Filling the source
+
+    def add(self, name: str, shape: tuple[int, ...], dtype: np.dtype, read: Reader) -> None:
         """Add an array. A table is added column by column, and as a whole."""
         if dtype.names:
-            for column in dtype.names:
-                kind, values = dtype[column], lambda column=column: read()[column]
-                self.add(f"{name}/{column}", shape + kind.shape, kind.base, values)
-            flat = [c for c in dtype.names if dtype[c].kind in "fiu"]
-            if len(shape) == 1 and len(flat) > 1:
-                others = tuple(i for i, column in enumerate(dtype.names) if column not in flat)
-                stack = lambda: np.ma.column_stack(itemgetter(*flat)(read()))  # noqa: E731
-                self.items[name] = Item((*shape, len(flat)), stack, flat, skipped=others)
-        elif shape == () and dtype.kind in "fiuSU":
-            self.note({leaf(name): np.asarray(read()).item()}, parent(name))
-        elif dtype.kind in "fiuc":
+            self._add_columns(name, shape, dtype, read)
+        elif shape == () and dtype.kind in _REAL + _TEXT:
+            scalar = np.asarray(read()).item()
+            self.note({leaf(name): scalar}, parent(name))
+        elif dtype.kind in _REAL + _COMPLEX:
             self.items[name] = Item(shape, read)
-        elif dtype.kind in "SU":
+        elif dtype.kind in _TEXT:
             self.words[name] = read
+
+    def _add_columns(
+        self, name: str, shape: tuple[int, ...], dtype: np.dtype, read: Reader
+    ) -> None:
+        numeric = []
+        skipped = []
+        for place, column in enumerate(dtype.names or ()):
+            cell = dtype[column]
+            read_column = partial(_read_column, read, column)
+            self.add(f"{name}/{column}", shape + cell.shape, cell.base, read_column)
+            if cell.kind in _REAL:
+                numeric.append(column)
+            else:
+                skipped.append(place)
+
+        if len(shape) == 1 and len(numeric) > 1:
+            table_shape = (shape[0], len(numeric))
+            read_table = partial(_read_columns, read, numeric)
+            self.items[name] = Item(table_shape, read_table, numeric, skipped=tuple(skipped))
 
     def add_table(self, name: str, table: Any) -> None:
         """Add an astropy table, with its units and metadata."""
@@ -124,41 +185,43 @@ class Source:
         self.note(table.meta, name)
 
     def set_unit(self, name: str, unit: str) -> None:
+        """Record an array's unit, unless it was passed over as not numeric."""
         if name in self.items:
             self.items[name] = replace(self.items[name], unit=unit)
 
     def link(self, name: str, target: str) -> None:
         """Give an array, or a table and its columns, a second name."""
         self.note(self.headers.get(target, {}), name)
-        for old, item in list(self.items.items()):
-            if target in (old, parent(old)):
-                self.items[name + old.removeprefix(target)] = item
+        for old_name, item in list(self.items.items()):
+            if target in (old_name, parent(old_name)):
+                self.items[name + old_name.removeprefix(target)] = item
 
-    def note(self, header: Any, group: str = "") -> None:
+    # Headers
+
+    def note(self, header: Mapping[str, Any], group: str = "") -> None:
         """Record the entries of the header of a group, table or array."""
         entries = {str(key).lower(): value for key, value in header.items()}
         self.headers.setdefault(group, {}).update(entries)
-        self.meta |= entries
+        self.meta.update(entries)
 
-    def header(self, name: str) -> dict[str, Any]:
+    def header(self, name: str) -> Header:
         """The entries that apply to an array or group: the nearest enclosing group wins.
 
         A group without arrays, such as Gadget's ``Header``, speaks for the groups beside it,
         except where another such group contradicts it.
         """
-        outer = self.header(parent(name)) if name else {}
-        beside = [
-            entries
-            for group, entries in self.headers.items()
-            if group and parent(group) == name and self._only_describes(group)
-        ]
-        agreed = {
-            key: value
-            for entries in beside
-            for key, value in entries.items()
-            if all(np.array_equal(other.get(key, value), value) for other in beside)
-        }
-        return outer | agreed | self.headers.get(name, {})
+        entries = {}
+        if name:
+            entries.update(self.header(parent(name)))
+
+        descriptions = []
+        for group, header in self.headers.items():
+            if group and parent(group) == name and self._only_describes(group):
+                descriptions.append(header)
+        entries.update(_agreed_entries(descriptions))
+
+        entries.update(self.headers.get(name, {}))
+        return entries
 
     def _only_describes(self, group: str) -> bool:
         holds_arrays = any(f"{name}/".startswith(f"{group}/") for name in self.items)
@@ -175,23 +238,48 @@ def leaf(name: str) -> str:
     return name.rpartition("/")[2].lower()
 
 
-def _real_parts(values: Any, columns: list[str] | None) -> Any:
-    """Even multipoles are real, and odd ones imaginary. With no name, one part must be nothing."""
-    real, imaginary = (
-        np.nan_to_num(np.abs(part)).max(axis=0) for part in (values.real, values.imag)
-    )
-    odd, unclear = (
-        imaginary > real,
-        np.minimum(real, imaginary) > 1e-3 * np.maximum(real, imaginary),
-    )
-    for place, name in enumerate(columns or ()):
-        if order := re.fullmatch(r"(?:P|xi)_?(\d)\b.*", name, re.IGNORECASE):
-            odd[place], unclear[place] = int(order[1]) % 2, False
-    if unclear.any():
-        raise ValueError("these numbers are complex; save the part that the covariance is of")
-    return np.where(odd, values.imag, values.real)
-
-
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """A header value as a string, whether it was stored as bytes or not."""
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value)
+
+
+def _read_column(read: Reader, column: str) -> np.ndarray:
+    return read()[column]
+
+
+def _read_columns(read: Reader, columns: list[str]) -> np.ndarray:
+    rows = read()
+    return np.ma.column_stack([rows[column] for column in columns])
+
+
+def _agreed_entries(headers: list[Header]) -> Header:
+    """The entries of any of these headers that none of the others contradicts."""
+    agreed = {}
+    for header in headers:
+        for key, value in header.items():
+            versions = [other[key] for other in headers if key in other]
+            if all(np.array_equal(version, value) for version in versions):
+                agreed[key] = value
+    return agreed
+
+
+def _meaningful_parts(values: np.ndarray, columns: list[str] | None) -> np.ndarray:
+    """Even multipoles are real, and odd ones imaginary. With no name, one part must be nothing."""
+    real_size = np.nan_to_num(np.abs(values.real)).max(axis=0)
+    imaginary_size = np.nan_to_num(np.abs(values.imag)).max(axis=0)
+    is_imaginary = imaginary_size > real_size
+    smaller = np.minimum(real_size, imaginary_size)
+    larger = np.maximum(real_size, imaginary_size)
+    is_unclear = smaller > _NEGLIGIBLE_PART * larger
+
+    for place, name in enumerate(columns or ()):
+        multipole = _MULTIPOLE.fullmatch(name)
+        if multipole:
+            is_imaginary[place] = int(multipole[1]) % 2 == 1
+            is_unclear[place] = False
+
+    if is_unclear.any():
+        raise ValueError("these numbers are complex; save the part that the covariance is of")
+    return np.where(is_imaginary, values.imag, values.real)

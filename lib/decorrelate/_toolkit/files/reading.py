@@ -1,20 +1,23 @@
 """What every reader returns."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._support.checks import Array
 
 
-class Vectors(NamedTuple):
+class Reading(NamedTuple):
     """Values with bins on the last axis, and what their file says about those bins."""
 
     values: Array
     origin: str = "an array"  # which file, array and columns were taken, in words
     x: Array | None = None
     x_name: str = ""
-    units: str = ""
+    units: str = ""  # of the separations
     errors: Array | None = None
     blocks: tuple[int, ...] | None = None
     block_names: tuple[str, ...] = ()
@@ -27,20 +30,48 @@ class Vectors(NamedTuple):
     notes: tuple[str, ...] = ()
     guesses: tuple[str, ...] = ()  # what the reader assumed, and the user must be warned of
 
-    def with_blocks(self, grid: bool = False) -> "Vectors":
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        """A reading may stand wherever an array does, as in the arguments of `Dataset`."""
+        return np.array(self.values, dtype)
+
+    @property
+    def n_bins(self) -> int:
+        return self.values.shape[-1]
+
+    @property
+    def block_lengths(self) -> tuple[int, ...]:
+        """The blocks, where bins that have none count as one."""
+        if self.blocks is None:
+            return (self.n_bins,)
+        return self.blocks
+
+    def with_blocks(self, grid: bool = False) -> Reading:
         """Stacked statistics start again from small separations. A single block counts as none."""
-        blocks, x = self.blocks or self.values.shape[-1:], None if grid else self.x
+        x = None if grid else self.x
+        lengths = self.block_lengths
         if x is not None:
             if not np.isfinite(x).all():
                 raise ValueError(f"there are NaN separations in {self.origin}; repair them")
-            starts = np.union1d(np.cumsum((0, *blocks)), np.flatnonzero(np.diff(x) < 0) + 1)
-            lengths = np.diff(starts)
-            blocks = tuple(lengths.tolist()) if lengths.min() > 1 else blocks
-        names = self.block_names if len(self.block_names) == len(blocks) else ()
-        return self._replace(x=x, blocks=blocks if len(blocks) > 1 else None, block_names=names)
+            lengths = _split_where_x_falls(lengths, x)
+
+        names = self.block_names
+        if len(names) != len(lengths):
+            names = ()
+        blocks = lengths if len(lengths) > 1 else None
+        return self._replace(x=x, blocks=blocks, block_names=names)
 
     def differs_from(self, x: Array | None, tolerance: float) -> bool:
         """Whether both have separations, and these disagree where both are known."""
         if x is None or self.x is None:
             return False
         return bool((np.abs(self.x - x) > tolerance * np.abs(x)).any())
+
+
+def _split_where_x_falls(lengths: tuple[int, ...], x: Array) -> tuple[int, ...]:
+    """These blocks, split further, unless that would leave a bin on its own."""
+    edges = np.cumsum((0, *lengths))
+    restarts = np.flatnonzero(np.diff(x) < 0) + 1
+    shorter = np.diff(np.union1d(edges, restarts))
+    if shorter.min() < 2:
+        return lengths
+    return tuple(shorter.tolist())
