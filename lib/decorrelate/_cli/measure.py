@@ -63,5 +63,6 @@ def run(options: argparse.Namespace) -> None:
     result.save(options.out)
 
     for note in result.notes:
-        print(with_flags(printable(note)))
+        if not note.startswith("Warning: "):  # those are on stderr already
+            print(with_flags(printable(note)))
     print(f"Wrote {printable(options.out)}: {result._contents_in_words()}")

@@ -34,8 +34,10 @@ def run(options: argparse.Namespace) -> None:
     result = dataset.precision(options.target, options.derivatives, options.groups)
     result.save(options.out)
 
+    for line in with_flags(result).splitlines():
+        if not line.startswith("Warning: "):  # those are on stderr already
+            print(line)
     n_bins = len(result.matrix)
-    print(with_flags(result))
     print()
     print(
         f"Wrote {printable(options.out)}: {n_bins} bins, ordered as in the mocks' file. "

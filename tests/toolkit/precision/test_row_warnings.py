@@ -107,3 +107,13 @@ def varying_in_one_row():
 )
 def test_rows_that_cannot_be_tested_draw_no_warning_and_no_error(rows):
     assert warnings_about_rows(rows) == []
+
+
+def test_a_warning_is_given_at_the_caller_s_line_and_stays_in_the_result():
+    dataset = dc.Dataset(samples=with_a_fault(MEAN + draw(TRUTH, 30)))
+    with pytest.warns(UserWarning, match="faulty: row 7") as caught:
+        result = dataset.precision()
+    assert [warning.filename for warning in caught] == [__file__]
+    assert result.report.warnings == (str(caught[0].message),)
+    assert repr(result).count("Warning: a mock may be faulty: row 7") == 1
+    assert "faulty" not in repr(dataset)

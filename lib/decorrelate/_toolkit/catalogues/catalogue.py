@@ -1,6 +1,6 @@
 """Galaxy positions in a periodic box, from a file or from memory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support.checks import Array
+from ..._support.conversion import convert
 from ..files.containers import Item, Source, open_source
 from ..files.options import names
 from .box_warnings import warnings_about_box
@@ -15,6 +16,7 @@ from .columns import AXES, CatalogueColumns
 from .units import (
     KPC_PER_MPC,
     CatalogueHeader,
+    as_side,
     box_side,
     header_of,
     in_kms,
@@ -65,7 +67,10 @@ def read_catalogue(given: object, options: CatalogueOptions) -> Catalogue:
 
 
 def _as_source(given: Any) -> Source:
-    """An array, or a table of astropy or pandas, as if it were a file that had been opened."""
+    """An array or a table, as if it were a file that had been opened."""
+    if isinstance(given, Mapping):
+        return _source_of_columns(given)
+
     source = Source()
     if hasattr(given, "itercols"):
         source.add_table("table", given)
@@ -76,6 +81,28 @@ def _as_source(given: Any) -> Source:
     rows = np.asanyarray(given)
     source.add("array", rows.shape, rows.dtype, lambda: rows)
     source.set_unit("array", _unit_as_text(given))
+    return source
+
+
+def _source_of_columns(columns: Mapping[str, ArrayLike]) -> Source:
+    """A dict of columns. Its single values, such as a box size, are its header."""
+    source = Source()
+    first = None
+    for name, given in columns.items():
+        try:
+            column = convert(given, f"the column {name!r}")
+        except ValueError:  # words, which a header may need and a count does not
+            source.note({name: given})
+            continue
+        if not column.values.ndim:
+            source.note({name: given})
+            continue
+
+        if first is None:
+            first = column
+        column = column.in_order_of(first)
+        unit = "" if column.unit is None else str(column.unit)
+        source.items[str(name)] = Item(column.values.shape, column.values.view, unit=unit)
     return source
 
 
@@ -94,18 +121,17 @@ def _galaxies_in(source: Source, options: CatalogueOptions, folder: str) -> Cata
     if not axis_names:
         axis_names = columns.default_axes()
     axes = [columns.find(name) for name in axis_names]
-    positions = np.column_stack([axis.item.load() for axis in axes])
-    if not len(positions):
-        raise ValueError("the catalogue has no galaxies")
+    positions = _stacked([axis.item.load() for axis in axes])
 
     # 2. Put them and the box in Mpc or Mpc/h.
     array = axes[0].array
     header = header_of(source, array)
-    stated_unit = length_unit([axis.item.unit for axis in axes], header, options.units)
+    side = as_side(options.boxsize)
+    stated_unit = length_unit([axis.item.unit for axis in axes], header, options.units, side)
     unit = "Mpc/h" if stated_unit is None else stated_unit
     if unit.startswith("kpc"):
         positions /= KPC_PER_MPC
-    boxsize = box_side(header, options.boxsize, unit, positions)
+    boxsize = box_side(header, side, unit, positions)
     unit = unit.replace("kpc", "Mpc")
 
     warnings = warnings_about_box(positions, boxsize)
@@ -118,6 +144,15 @@ def _galaxies_in(source: Source, options: CatalogueOptions, folder: str) -> Cata
         positions[:, 2] += _velocities(options.velocity, columns, len(positions)) / kms
         warnings += _warnings_about_velocities(folder, array, header)
     return Catalogue(positions, boxsize, unit, warnings)
+
+
+def _stacked(coordinates: list[Array]) -> Array:
+    lengths = [len(coordinate) for coordinate in coordinates]
+    if len(set(lengths)) > 1:
+        raise ValueError(f"the columns of the positions must have one length, not {lengths}")
+    if not lengths[0]:
+        raise ValueError("the catalogue has no galaxies")
+    return np.column_stack(coordinates)
 
 
 def _velocities(given: Velocity, columns: CatalogueColumns, count: int) -> Array:

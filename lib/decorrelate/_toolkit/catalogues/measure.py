@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from .measurement_result import MeasuredBox, Measurement
 from .recipe import Edges, Rebin, Recipe
 from .units import SIDE_TOLERANCE
 
-Galaxies = ArrayLike | PathLike
+Galaxies = ArrayLike | Mapping[str, ArrayLike] | PathLike
 
 
 class _NamedCatalogue(NamedTuple):
@@ -57,11 +57,12 @@ def measure(
     Parameters
     ----------
     positions : array of shape (n, 3), table or path, or a list of them
-        The galaxies of one box, or of several boxes of one size. A table is astropy's, pandas'
-        or a structured array. A file is text, npy, npz, FITS, HDF5 or ECSV, and its name may be a
-        pattern with ``*``. Positions are wrapped into the box.
-    boxsize : float, optional
-        The side of the cube. It is needed unless the file or table holds it.
+        The galaxies of one box, or of several boxes of one size. A table is astropy's, pandas',
+        a structured array or a dict of columns. A file is text, npy, npz, FITS, HDF5 or ECSV, and
+        its name may be a pattern with ``*``. Positions are wrapped into the box.
+    boxsize : float or astropy quantity, optional
+        The side of the cube. It is needed unless the file or table holds it. Positions that have
+        no unit take the box's.
     rp, pi : array or str, optional
         The edges of the counting cells across and along the line of sight, in Mpc/h or Mpc: an
         array, ``'LOW:HIGH:N'`` or ``'LOW:HIGH:N:log'``. ``pi`` starts at 0. The defaults are the
@@ -132,6 +133,7 @@ def measure(
     measure_box = partial(_measure_box, recipe=recipe, options=options)
 
     boxes: dict[str, MeasuredBox] = {}
+    warnings = []
     with workers(jobs, scheduler) as executor:
         finished = as_finished(measure_box, catalogues, executor)
         for _, box in progress(finished, "counting", len(catalogues)):
@@ -139,14 +141,18 @@ def measure(
             first = next(iter(boxes.values()))
             _check_same_size(box, first)
             for message in box.warnings:
-                warn(message)
+                if message not in warnings:
+                    warnings.append(message)
+                    warn(message)
 
     in_order = [boxes[catalogue.name] for catalogue in catalogues]
-    return Measurement(in_order, recipe)
+    return Measurement(in_order, recipe, warnings)
 
 
 def _named_catalogues(positions: object, is_remote: bool) -> list[_NamedCatalogue]:
     """Each catalogue with its name. A cluster has folders of its own, and may see other files."""
+    if isinstance(positions, Mapping):  # whose keys would pass for the names of files
+        positions = [positions]
     paths = paths_in(positions)
     if not paths:
         in_memory = _catalogues_in_memory(positions)
@@ -180,7 +186,7 @@ def _measure_box(
         explanation = [f"{task.name}: {error}", *catalogue.warnings]
         raise ValueError(". ".join(explanation)) from error
 
-    warnings = []
+    warnings = recipe.warnings_about_unit(catalogue.unit)
     for message in catalogue.warnings:
         if message == UNITS_ARE_ASSUMED:
             warnings.append(message)  # with no name, it is shown once for any number of boxes

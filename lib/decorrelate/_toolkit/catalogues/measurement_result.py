@@ -44,7 +44,7 @@ class Measurement(Summary):
     xi : array of shape (n_sub_volumes, n_rp_bins, n_pi_bins)
         The correlation function across and along the line of sight, in the same sub-volumes.
     notes : list of str
-        What each box holds, and how far the choice of ``density`` biases the mean w.
+        What each box holds, how far the choice of ``density`` biases the mean w, and any warnings.
 
     Examples
     --------
@@ -56,9 +56,17 @@ class Measurement(Summary):
     (27, 8)
     >>> result.dataset("xi").shape
     (8, 3)
+
+    A model is tested against the errors of one sub-volume, or of the mean of all 27:
+
+    >>> model = np.zeros(8)
+    >>> of_one = result.fit(model=model).report["chi2"]["true"]
+    >>> of_mean = result.fit(model=model, error_of_mean=True).report["chi2"]["true"]
+    >>> print(f"{of_mean / of_one:.0f}")
+    27
     """
 
-    def __init__(self, boxes: list[MeasuredBox], recipe: Recipe) -> None:
+    def __init__(self, boxes: list[MeasuredBox], recipe: Recipe, warnings: list[str]) -> None:
         self.w = np.concatenate([box.statistics.w for box in boxes])
         self.xi = np.concatenate([box.statistics.xi for box in boxes])
         self._contents = recipe.record() | {
@@ -73,6 +81,8 @@ class Measurement(Summary):
         for box in boxes:
             self.notes.append(f"{box.name}: {box.n_galaxies} galaxies in {box.size_in_words}")
         self.notes += density_bias(self._contents)
+        self._warning_notes = [f"Warning: {message}." for message in warnings]
+        self.notes += self._warning_notes
 
     def dataset(
         self,
@@ -123,10 +133,12 @@ class Measurement(Summary):
         Dataset
             With a realisation for each sub-volume.
         """
+        samples = statistic(self._contents, key, "a measurement")
+        samples = samples._replace(notes=(*samples.notes, *self._warning_notes))
         return Dataset(
             cov,
             data,
-            samples=statistic(self._contents, key, "a measurement"),
+            samples=samples,
             x=x,
             blocks=blocks,
             block_names=block_names,
@@ -147,6 +159,7 @@ class Measurement(Summary):
         model: ArrayLike | PathLike | None = None,
         *,
         key: str = "w",
+        error_of_mean: bool = False,
         scale: ArrayLike | str | None = "sigma",
         direction: str = "forward",
         reference: str = "smooth",
@@ -162,19 +175,23 @@ class Measurement(Summary):
             A prediction for every bin, about which the points are drawn and whose χ² is reported.
         key : {'w', 'xi'}
             Which statistic.
+        error_of_mean : bool
+            Whether the bars and χ² are those of the mean that is drawn. By default they are those
+            of one sub-volume: the bars are then √n_sub_volumes times as long.
         scale : 'sigma', 'data', array or None
             What each bin is divided by before the kernel acts.
         direction : {'forward', 'backward'}
             Whether a one-sided kernel draws on later bins, or on earlier ones.
         reference : str
-            Without a model, the curve about which the points are drawn, as in `Dataset.fit`.
+            Without a model, the curve about which the points are drawn: ``'smooth'`` keeps the
+            shape of the data, and ``'trend'`` gives points that scatter as their bars say.
 
         Returns
         -------
         Fit
             The transform, the points and their errors, a report, and a figure.
         """
-        dataset = self.dataset(key)
+        dataset = self.dataset(key, error_of_mean=error_of_mean)
         return dataset.fit(method, model, scale=scale, direction=direction, reference=reference)
 
     def save(self, path: PathLike) -> None:

@@ -10,6 +10,7 @@ from ..._clustering import statistics
 from ..._clustering.pairs import count_members, count_pairs
 from ..._support.checks import Array, check_size, real_array
 from ..files.options import parsed
+from .units import KPC_PER_MPC, unit_of_quantity
 
 Edges = ArrayLike | str | None  # of bins; a text is as the command takes it
 Rebin = tuple[int, int] | str | None  # the cells in a bin of ξ, across and along the line of sight
@@ -39,6 +40,7 @@ class Recipe:
         paper = statistics.Bins()
         self.rp = _as_edges(rp, "rp", default=paper.perp_edges)
         self.pi = _as_edges(pi, "pi", default=paper.par_edges)
+        self._units = {"rp": unit_of_quantity(rp, "rp"), "pi": unit_of_quantity(pi, "pi")}
 
         if rebin:
             self.rebin = parsed("rebin", rebin)
@@ -67,6 +69,17 @@ class Recipe:
         leaves_sphere = self.sphere and self.rp[-1] > self.pi[-1]
         if self.pi[0] != 0 or leaves_sphere:
             raise ValueError("`pi=` must start at 0 and, with `sphere=True`, reach as far as `rp=`")
+
+    def warnings_about_unit(self, unit: str) -> list[str]:
+        """A warning for edges that differ by a factor of h from galaxies in this unit."""
+        messages = []
+        for name, own in self._units.items():
+            if own and own.endswith("/h") != unit.endswith("/h"):
+                messages.append(
+                    f"`{name}=` is in {own}, but is used as if in {unit}, like the galaxies; "
+                    "check for a factor of h"
+                )
+        return messages
 
     def record(self) -> dict[str, object]:
         """What a measurement's file says of how it was made."""
@@ -108,4 +121,7 @@ class Recipe:
 def _as_edges(given: Edges, name: str, default: Array) -> Array:
     if given is None:
         return default
-    return real_array(parsed(name, given), name).ravel()
+    edges = real_array(parsed(name, given), name).ravel()
+    if unit_of_quantity(given, name).startswith("kpc"):
+        return edges / KPC_PER_MPC
+    return edges

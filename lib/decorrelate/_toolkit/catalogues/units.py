@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support.checks import Array
+from ..._support.checks import Array, real_array
 from ..files.containers import Item, Source, as_text, leaf
 
 CatalogueHeader = Mapping[str, Any]  # by lower-case name, as the file's own library gives them
@@ -54,11 +54,46 @@ def header_of(source: Source, array: str) -> CatalogueHeader:
 # Lengths
 
 
-def length_unit(of_columns: list[str], header: CatalogueHeader, given: str | None) -> str | None:
-    """The unit of the positions, on which the file and the user agree. None if neither says."""
+def unit_of_quantity(given: object, name: str) -> str:
+    """The unit of an astropy length, spelt as in `LENGTHS`. A plain number has ''."""
+    written = str(getattr(given, "unit", ""))
+    if not written:
+        return ""
+    found = _lengths_among([written])
+    if not found:
+        raise ValueError(f"`{name}=` must be in {', '.join(LENGTHS)}, not {written!r}; convert it")
+    return found.pop()
+
+
+def length_unit(
+    of_columns: list[str], header: CatalogueHeader, given: str | None, box: Side | None
+) -> str | None:
+    """The unit of the positions, on which the file and the user agree. None if neither says.
+
+    ``given`` and ``box`` are the user's. The unit of that box serves if nothing else has one.
+    """
     if given is not None and given not in LENGTHS:
         raise ValueError(f"`units=` must be one of {', '.join(LENGTHS)}, not {given!r}")
 
+    unit = _unit_in_file(of_columns, header, given)
+    if unit is None:
+        unit = given
+    elif given is not None and given != unit:
+        raise ValueError(f"the file is in {unit}, not {given}; leave out `units=`")
+
+    if box is None or not box.unit:
+        return unit
+    if unit is None:
+        return box.unit
+    if unit.endswith("/h") != box.unit.endswith("/h"):
+        raise ValueError(
+            f"the positions are in {unit}, but `boxsize=` is in {box.unit}; give it in {unit}"
+        )
+    return unit
+
+
+def _unit_in_file(of_columns: list[str], header: CatalogueHeader, given: str | None) -> str | None:
+    """The unit that the file gives its positions, or else its box."""
     stated = _units_of_positions(of_columns, header, given)
     of_box: set[str] = set()
     side = _side_in_header(header)
@@ -72,12 +107,8 @@ def length_unit(of_columns: list[str], header: CatalogueHeader, given: str | Non
     if len(stated) > 1 or len(over_h) > 1:
         raise ValueError(f"the file mixes the units {' and '.join(sorted(stated | of_box))}")
     if not stated:
-        return given
-
-    unit = stated.pop()
-    if given is not None and given != unit:
-        raise ValueError(f"the file is in {unit}, not {given}; leave out `units=`")
-    return unit
+        return None
+    return stated.pop()
 
 
 def _units_of_positions(
@@ -125,7 +156,17 @@ def _without_typography(unit: str) -> str:
 # The box
 
 
-def box_side(header: CatalogueHeader, given: float | None, unit: str, positions: Array) -> float:
+def as_side(boxsize: float | None) -> Side | None:
+    """The user's box, which may be an astropy quantity."""
+    if boxsize is None:
+        return None
+    length = real_array(boxsize, "`boxsize=`")
+    if length.ndim:
+        raise ValueError(f"`boxsize=` must be one positive number, the cube's side, not {boxsize}")
+    return Side(float(length), unit_of_quantity(boxsize, "boxsize"))
+
+
+def box_side(header: CatalogueHeader, given: Side | None, unit: str, positions: Array) -> float:
     """The box on which the file and the user agree, in Mpc or Mpc/h.
 
     The positions were in ``unit``, and are already in Mpc or Mpc/h.
@@ -136,17 +177,17 @@ def box_side(header: CatalogueHeader, given: float | None, unit: str, positions:
             raise ValueError("the file does not give the size of its box; give it with `boxsize=`")
         return _in_mpc(stated, unit, positions)
 
-    side = _in_mpc(Side(given), unit, positions)
+    side = _in_mpc(given, unit, positions)
     if stated is None:
         return side
     if math.isclose(_in_mpc(stated, unit, positions), side, rel_tol=SIDE_TOLERANCE):
         return side
 
     advice = "check for a factor of h"
-    if stated.length > _OTHER_UNIT * given and not unit.startswith("kpc"):
+    if stated.length > _OTHER_UNIT * given.length and not unit.startswith("kpc"):
         advice = "if it is in kpc/h, give `units='kpc/h'`"
     raise ValueError(
-        f"the file gives a box of {stated.length:g}, but `boxsize=` is {given:g}; {advice}"
+        f"the file gives a box of {stated.length:g}, but `boxsize=` is {given.length:g}; {advice}"
     )
 
 

@@ -29,7 +29,7 @@ class Precision(Summary):
     report : Report
         How the matrix fares on mocks that it has not seen, and the χ² at which to reject a model.
     notes : list of str
-        How the input was understood.
+        How the input was understood, and any warnings.
 
     Examples
     --------
@@ -51,6 +51,12 @@ class Precision(Summary):
     report: Report
     notes: list[str]
     _places: Indices  # of each bin in the mocks' file
+
+    def __post_init__(self) -> None:
+        for message in self.report.warnings:
+            note = f"Warning: {message}."
+            if note not in self.notes:
+                self.notes.append(note)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         if copy:

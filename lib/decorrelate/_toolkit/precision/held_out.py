@@ -43,6 +43,8 @@ class Report(NamedTuple):
         was seen, and ``lines`` gives its level.
     fitted_threshold : float or None
         The same for the χ² at the best fit, if derivatives were given.
+    warnings : tuple of str
+        The warnings that the rows drew, such as of a faulty mock.
 
     Examples
     --------
@@ -61,6 +63,7 @@ class Report(NamedTuple):
     hartlap_loss: float | None = None
     threshold: float | None = None
     fitted_threshold: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class _Scores(NamedTuple):
@@ -87,12 +90,14 @@ def assess(
     realisations = as_realisations(samples, kind, groups, names)
     settings = Settings(shape, blocks, x, target, derivatives)
     estimate = cross_validated_estimate(realisations, settings)
-    for message in warnings_about_estimate(estimate, realisations, settings):
+    messages = warnings_about_estimate(estimate, realisations, settings)
+    for message in messages:
         warn(message)
 
     matrix = estimate.matrix
     del estimate  # its five other matrices may be large
-    return matrix, _report(realisations, settings)
+    report = _report(realisations, settings)
+    return matrix, report._replace(warnings=tuple(messages))
 
 
 def hartlap(samples: Array) -> Array:
