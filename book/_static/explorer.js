@@ -9,12 +9,23 @@
     { name: "ε", min: -0.03, max: 0.01, digits: 4 },
   ];
   // Each panel is drawn in a 300 by 250 box, with this frame for its axes.
-  const TOP = 10, BOTTOM = 210, LEFT = 44, MATRIX_RIGHT = 244, BARS_RIGHT = 292;
+  const TOP = 10;
+  const BOTTOM = 210;
+  const LEFT = 44;
+  const MATRIX_RIGHT = 244;
+  const BARS_RIGHT = 292;
+  const TICKS = [-1, -0.5, 0, 0.5, 1];
+  const SEPARATION = 'd<tspan dy="4" font-size="75%">⊥</tspan><tspan dy="-4"> [Mpc]</tspan>';
 
-  const sum = (values) => values.reduce((total, value) => total + value, 0);
-  const dot = (u, v) => sum(u.map((value, i) => value * v[i]));
-  const signed = (text) => String(text).replace("-", "−");
-  const scale = (from, to, start, end) => (x) => start + ((x - from) / (to - from)) * (end - start);
+  // The arithmetic
+
+  function sum(values) {
+    return values.reduce((total, value) => total + value, 0);
+  }
+
+  function dot(u, v) {
+    return sum(u.map((value, i) => value * v[i]));
+  }
 
   function median(values) {
     const sorted = [...values].sort((x, y) => x - y);
@@ -22,12 +33,28 @@
     return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
   }
 
-  // The kernel K, the correlations of K C Kᵀ, and the bins that can be divided by their row's sum.
-  function transform(data, [a, b, c, eps], sample) {
+  // The matrix A Bᵀ.
+  function timesTranspose(a, b) {
+    return a.map((row) => b.map((other) => dot(row, other)));
+  }
+
+  function kernelMatrix(size, [a, b, c, eps]) {
+    const kernel = [];
+    for (let i = 0; i < size; i++) {
+      const row = new Array(size).fill(eps);
+      [1, a, b, c].forEach((weight, step) => {
+        if (step <= i) row[i - step] = weight;
+      });
+      kernel.push(row);
+    }
+    return kernel;
+  }
+
+  // The correlations of K C Kᵀ for the kernel K, and one sample's bins after that kernel.
+  function transform(data, setting, sample) {
     const cov = data.covariance;
-    const kernel = cov.map((row, i) => row.map((_, j) => [1, a, b, c][i - j] ?? eps));
-    const half = kernel.map((row) => cov.map((column) => dot(row, column)));
-    const after = half.map((row) => kernel.map((other) => dot(row, other)));
+    const kernel = kernelMatrix(cov.length, setting);
+    const after = timesTranspose(timesTranspose(kernel, cov), kernel);
     const sigma = after.map((row, i) => Math.sqrt(row[i]));
     const correlation = after.map((row, i) => row.map((x, j) => x / (sigma[i] * sigma[j])));
     const bins = kernel.map((row, i) => ({
@@ -42,65 +69,121 @@
 
   // The sizes that decorrelate.mean_residual averages: the first and last bins are left out.
   function offDiagonal(correlation) {
-    const inner = correlation.slice(1, -1).map((row) => row.slice(1, -1));
-    return inner.flatMap((row, i) => row.filter((_, j) => j !== i)).map(Math.abs);
+    const last = correlation.length - 1;
+    const sizes = [];
+    for (let i = 1; i < last; i++) {
+      for (let j = 1; j < last; j++) {
+        if (i !== j) sizes.push(Math.abs(correlation[i][j]));
+      }
+    }
+    return sizes;
   }
 
-  const text = (x, y, words, anchor = "middle") =>
-    `<text x="${x}" y="${y}" dy="0.35em" text-anchor="${anchor}">${words}</text>`;
-  const box = (x, y, width, height, style) =>
-    `<rect x="${x}" y="${y}" width="${width}" height="${height}" ${style}/>`;
-  const SEPARATION = 'd<tspan dy="4" font-size="75%">⊥</tspan><tspan dy="-4"> [Mpc]</tspan>';
+  // The drawing
 
-  function axes(reach, right, y, ticks, label) {
+  // The linear map that takes `from` to `start`, and `to` to `end`.
+  function scale(from, to, start, end) {
+    return (x) => start + ((x - from) / (to - from)) * (end - start);
+  }
+
+  function withMinus(number) {
+    return String(number).replace("-", "−");
+  }
+
+  function text(x, y, words, anchor = "middle") {
+    return `<text x="${x}" y="${y}" dy="0.35em" text-anchor="${anchor}">${words}</text>`;
+  }
+
+  function rectangle(x, y, width, height, style) {
+    return `<rect x="${x}" y="${y}" width="${width}" height="${height}" ${style}/>`;
+  }
+
+  function axes(reach, right, y, yTicks, yLabel) {
     const x = scale(0, reach, LEFT, right);
-    return [
-      box(LEFT, TOP, right - LEFT, BOTTOM - TOP, 'class="frame"'),
-      ...[0, reach / 2, reach].map((tick) => text(x(tick), BOTTOM + 11, tick)),
-      ...ticks.map((tick) => text(LEFT - 5, y(tick), signed(tick), "end")),
-      text((LEFT + right) / 2, BOTTOM + 28, SEPARATION),
-      `<g transform="translate(8 ${(TOP + BOTTOM) / 2}) rotate(-90)">${text(0, 0, label)}</g>`,
-    ];
+    const parts = [rectangle(LEFT, TOP, right - LEFT, BOTTOM - TOP, 'class="frame"')];
+    for (const tick of [0, reach / 2, reach]) {
+      parts.push(text(x(tick), BOTTOM + 11, tick));
+    }
+    for (const tick of yTicks) {
+      parts.push(text(LEFT - 5, y(tick), withMinus(tick), "end"));
+    }
+    parts.push(text((LEFT + right) / 2, BOTTOM + 28, SEPARATION));
+    const upright = `translate(8 ${(TOP + BOTTOM) / 2}) rotate(-90)`;
+    parts.push(`<g transform="${upright}">${text(0, 0, yLabel)}</g>`);
+    return parts.join("");
   }
 
-  function matrixPanel({ colours, edges }, correlation) {
-    const reach = edges.at(-1), side = (BOTTOM - TOP) / correlation.length;
+  function heatMap(colours, correlation) {
+    const side = (BOTTOM - TOP) / correlation.length;
     const shade = scale(-1, 1, 0, colours.length - 1);
-    const fill = (value) => `fill="${colours[Math.round(shade(value))]}"`;
-    const cells = correlation.flatMap((row, i) =>
-      row.map((x, j) => box(LEFT + j * side, TOP + i * side, side, side, fill(i === j ? 0 : x))));
-    const step = (BOTTOM - TOP) / colours.length, level = scale(-1, 1, BOTTOM, TOP);
-    const key = colours.map((colour, n) =>
-      box(MATRIX_RIGHT + 10, BOTTOM - (n + 1) * step, 10, step, `fill="${colour}"`));
-    return [
-      `<g shape-rendering="crispEdges">${[...cells, ...key].join("")}</g>`,
-      ...[-1, -0.5, 0, 0.5, 1].map((x) => text(MATRIX_RIGHT + 24, level(x), signed(x), "start")),
-      ...axes(reach, MATRIX_RIGHT, scale(0, reach, TOP, BOTTOM), [0, reach / 2, reach], SEPARATION),
-    ].join("");
+    const cells = [];
+    correlation.forEach((row, i) => {
+      row.forEach((value, j) => {
+        const shown = i === j ? 0 : value;
+        const fill = `fill="${colours[Math.round(shade(shown))]}"`;
+        cells.push(rectangle(LEFT + j * side, TOP + i * side, side, side, fill));
+      });
+    });
+    return `<g shape-rendering="crispEdges">${cells.join("")}</g>`;
+  }
+
+  function colourBar(colours) {
+    const step = (BOTTOM - TOP) / colours.length;
+    const y = scale(-1, 1, BOTTOM, TOP);
+    const strips = colours.map((colour, n) => {
+      const top = BOTTOM - (n + 1) * step;
+      return rectangle(MATRIX_RIGHT + 10, top, 10, step, `fill="${colour}"`);
+    });
+    const labels = TICKS.map((tick) => text(MATRIX_RIGHT + 24, y(tick), withMinus(tick), "start"));
+    return `<g shape-rendering="crispEdges">${strips.join("")}</g>${labels.join("")}`;
+  }
+
+  function matrixPanel(data, correlation) {
+    const reach = data.edges.at(-1);
+    const y = scale(0, reach, TOP, BOTTOM);
+    const frame = axes(reach, MATRIX_RIGHT, y, [0, reach / 2, reach], SEPARATION);
+    return heatMap(data.colours, correlation) + colourBar(data.colours) + frame;
   }
 
   // The axis holds still at 1 ± 1, so that the bars can be seen to grow, until they outgrow it.
-  function barsPanel({ edges }, bins) {
+  function axisSpan(bins) {
     const kept = bins.filter((bin) => bin.kept);
-    const needed = Math.max(1, ...kept.map((bin) => Math.abs(bin.value - 1) + bin.error));
-    const span = 2 ** Math.ceil(Math.log2(needed));
-    const x = scale(0, edges.at(-1), LEFT, BARS_RIGHT), y = scale(1 - span, 1 + span, BOTTOM, TOP);
-    const edge = (sign) => bins.map((bin) => `${x(bin.separation)},${y(1 + sign * bin.before)}`);
-    const mark = ({ kept, separation, value, error }) => kept
-      ? `<path class="bar" d="M${x(separation)},${y(value - error)}V${y(value + error)}"/>
-         <circle cx="${x(separation)}" cy="${y(value)}" r="2.4"/>`
-      : `<g class="left-out">${text(x(separation), BOTTOM - 8, "×")}</g>`;
-    const ticks = [-1, -0.5, 0, 0.5, 1].map((part) => 1 + part * span);
-    return [
-      `<polygon points="${[...edge(1), ...edge(-1).reverse()].join(" ")}"/>`,
-      ...bins.map(mark),
-      ...axes(edges.at(-1), BARS_RIGHT, y, ticks, "y"),
-    ].join("");
+    const extents = kept.map((bin) => Math.abs(bin.value - 1) + bin.error);
+    return 2 ** Math.ceil(Math.log2(Math.max(1, ...extents)));
+  }
+
+  function originalErrors(bins, x, y) {
+    const upper = bins.map((bin) => `${x(bin.separation)},${y(1 + bin.before)}`);
+    const lower = bins.map((bin) => `${x(bin.separation)},${y(1 - bin.before)}`);
+    const outline = upper.concat(lower.reverse());
+    return `<polygon points="${outline.join(" ")}"/>`;
+  }
+
+  function point(bin, x, y) {
+    const across = x(bin.separation);
+    if (!bin.kept) {
+      return `<g class="left-out">${text(across, BOTTOM - 8, "×")}</g>`;
+    }
+    const low = y(bin.value - bin.error);
+    const high = y(bin.value + bin.error);
+    return `<path class="bar" d="M${across},${low}V${high}"/>
+      <circle cx="${across}" cy="${y(bin.value)}" r="2.4"/>`;
+  }
+
+  function barsPanel(data, bins) {
+    const reach = data.edges.at(-1);
+    const span = axisSpan(bins);
+    const x = scale(0, reach, LEFT, BARS_RIGHT);
+    const y = scale(1 - span, 1 + span, BOTTOM, TOP);
+    const points = bins.map((bin) => point(bin, x, y));
+    const ticks = TICKS.map((tick) => 1 + tick * span);
+    const frame = axes(reach, BARS_RIGHT, y, ticks, "y");
+    return originalErrors(bins, x, y) + points.join("") + frame;
   }
 
   function aboutBars(data, bins) {
     const lost = bins.filter((bin) => !bin.kept).length;
-    if (lost) {
+    if (lost > 0) {
       return `In ${lost} of ${bins.length} bins (×) the weights sum to less than ${data.leastSum},
         so y is not drawn.`;
     }
@@ -108,13 +191,20 @@
     return `The median error bar is ${growth.toFixed(1)} times the original.`;
   }
 
+  // The controls
+
+  // A slider's range is widened, if need be, to hold the fitted value.
   function slider({ name, min, max, digits }, fitted) {
-    const low = Math.min(min, fitted.toFixed(digits)), high = Math.max(max, fitted.toFixed(digits));
-    return `<label><i>${name}</i><input type="range" aria-label="weight ${name}" min="${low}"
-      max="${high}" step="${(10 ** -digits).toFixed(digits)}" value="0"><span></span></label>`;
+    const rounded = Number(fitted.toFixed(digits));
+    const low = Math.min(min, rounded);
+    const high = Math.max(max, rounded);
+    const step = (10 ** -digits).toFixed(digits);
+    return `<label><i>${name}</i><input type="range" aria-label="weight ${name}"
+      min="${low}" max="${high}" step="${step}" value="0"><span></span></label>`;
   }
 
-  function start(figure, data) {
+  function emptyPanel(data) {
+    const sliders = SLIDERS.map((spec, n) => slider(spec, data.fitted[n]));
     const panel = document.createElement("div");
     panel.className = "explorer-panel";
     panel.innerHTML = `
@@ -125,12 +215,17 @@
       <div class="score" role="status">
         Mean residual <strong></strong>; largest correlation <span></span>.<br><span></span>
       </div>
-      ${SLIDERS.map((spec, n) => slider(spec, data.fitted[n])).join("")}
+      ${sliders.join("")}
       <div class="buttons">
         <button type="button">Fitted values</button>
         <button type="button">All zero</button>
         <button type="button">Next sub-volume</button>
       </div>`;
+    return panel;
+  }
+
+  function start(figure, data) {
+    const panel = emptyPanel(data);
     const [matrix, bars] = panel.querySelectorAll("svg");
     const [residual, largest, remark] = panel.querySelectorAll(".score strong, .score span");
     const [toFitted, toZero, toNext] = panel.querySelectorAll("button");
@@ -142,18 +237,23 @@
       const { correlation, bins } = transform(data, setting, data.samples[shown]);
       matrix.innerHTML = matrixPanel(data, correlation);
       bars.innerHTML = barsPanel(data, bins);
+
       const sizes = offDiagonal(correlation);
+      const meanSize = sum(sizes) / sizes.length;
+      residual.dataset.value = meanSize;
+      residual.textContent = meanSize.toFixed(3);
       largest.textContent = Math.max(...sizes).toFixed(2);
-      residual.dataset.value = sum(sizes) / sizes.length;
-      residual.textContent = Number(residual.dataset.value).toFixed(3);
       remark.textContent = aboutBars(data, bins);
       inputs.forEach((input, n) => {
-        input.nextElementSibling.textContent = signed(setting[n].toFixed(SLIDERS[n].digits));
+        const value = setting[n].toFixed(SLIDERS[n].digits);
+        input.nextElementSibling.textContent = withMinus(value);
       });
     }
 
     function set(setting) {
-      inputs.forEach((input, n) => (input.value = setting[n]));
+      inputs.forEach((input, n) => {
+        input.value = setting[n];
+      });
       draw();
     }
 
@@ -165,13 +265,17 @@
       draw();
     });
     draw();
+
     const still = figure.querySelector("img");
-    (still.closest("a") ?? still).replaceWith(panel);
+    const replaced = still.closest("a") ?? still;
+    replaced.replaceWith(panel);
   }
 
   document.addEventListener("DOMContentLoaded", () => {
     const figure = document.querySelector("figure.explorer");
     const numbers = document.querySelector("script#explorer");
-    if (figure && numbers) start(figure, JSON.parse(numbers.textContent));
+    if (figure && numbers) {
+      start(figure, JSON.parse(numbers.textContent));
+    }
   });
 })();

@@ -2,11 +2,10 @@
 
 import tempfile
 from pathlib import Path
-
-import numpy as np
+from typing import NamedTuple
 
 from decorrelate._support.parallel import processors
-from decorrelate.book import Statistic, Study, paper
+from decorrelate.book import Estimate, Statistic, Study, paper
 from decorrelate.book._study import family
 from decorrelate.book._tables import their_ratio
 from decorrelate.mocks import Suite
@@ -14,48 +13,84 @@ from decorrelate.mocks import Suite
 OUTPUT = Path(__file__).parents[2] / "book/_measured/seeds.txt"
 SEED = 20261221  # of the first box; no choice was made on these
 SYMBOLS = {"projected": "w", "anisotropic": "ξ"}
-ROWS = [(name, method) for name in SYMBOLS for method in paper.METHODS]
-PREDICTED = [(name, method) for name, method in ROWS if method != "none"]
+CLOSE = 0.1  # as a fraction of the paper's number
+MOST_JOBS = 4
 
 
-def measured(study):
-    """The residuals, the predicted ratios and the true χ² of ξ."""
+class Results(NamedTuple):
+    """What one set of boxes gives. The dictionaries are by statistic and method."""
+
+    residuals: dict[tuple[str, str], Estimate]
+    ratios: dict[tuple[str, str], Estimate]
+    true_chi2: Estimate  # of ξ
+
+
+def measure(study):
     study.prepare()
     matched = family(study)
-    residuals = {(n, m): matched.statistics[n].jackknife(Statistic.residual, m) for n, m in ROWS}
-    ratios = {row: matched.jackknife(*row) for row in PREDICTED}
-    return residuals, ratios, matched.jackknife("anisotropic", "true")
+    residuals = {}
+    ratios = {}
+    for name, statistic in matched.statistics.items():
+        for method in paper.METHODS:
+            residuals[name, method] = statistic.jackknife(Statistic.residual, method)
+            if method != "none":  # that ratio is matched, not predicted
+                ratios[name, method] = matched.jackknife(name, method)
+    return Results(residuals, ratios, matched.jackknife("anisotropic", "true"))
 
 
-def against_the_paper(ours, theirs, kind):
-    gaps = np.abs([ours[row].value / theirs[row] - 1 for row in ours])
-    close = f"{np.sum(gaps < 0.1)} of the {len(gaps)} {kind} are within 10% of the paper's"
-    return f"{close}, and the worst is {gaps.max():.0%} away"
+def their_residual(name, method):
+    return float(paper.RESIDUAL[name][method])
+
+
+def summary(ours, theirs, kind):
+    """How close our numbers are to those that ``theirs(name, method)`` gives."""
+    gaps = [abs(ours[row].value / theirs(*row) - 1) for row in ours]
+    close = [gap for gap in gaps if gap < CLOSE]
+    return (
+        f"{len(close)} of the {len(gaps)} {kind} are within {CLOSE:.0%} of the paper's, "
+        f"and the worst is {max(gaps):.0%} away"
+    )
 
 
 def table(title, book, new, theirs, places):
     lines = [f"| {title} | The book | New boxes | The paper |", "|---|---|---|---|"]
-    for row in book:
-        ours = (f"{run[row].value:.{places}f} ± {run[row].error:.1g}" for run in (book, new))
-        cells = f"{SYMBOLS[row[0]]}, {paper.METHODS[row[1]]}", *ours, f"{theirs[row]:.{places}f}"
+    for name, method in book:
+        cells = [f"{SYMBOLS[name]}, {paper.METHODS[method]}"]
+        for run in book, new:
+            ours = run[name, method]
+            cells.append(f"{ours.value:.{places}f} ± {ours.error:.1g}")
+        cells.append(f"{theirs(name, method):.{places}f}")
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 
 
-if __name__ == "__main__":
-    jobs = min(processors(), 4)
-    book = measured(Study(Suite(jeans=True), n_jobs=jobs))
-    with tempfile.TemporaryDirectory() as cache:
-        new = measured(Study(Suite(seed=SEED, jeans=True), cache, jobs))
-    residuals = {(n, m): float(paper.RESIDUAL[n][m]) for n, m in ROWS}
-    ratios = {row: their_ratio(*row) for row in PREDICTED}
-    parts = (  # The front page includes the first.
-        f"In sixteen boxes of new seeds, {against_the_paper(new[0], residuals, 'residuals')}. "
-        f"There, {against_the_paper(new[1], ratios, 'χ² ratios')}.",
-        table("Mean residual", book[0], new[0], residuals, 3),
-        table("χ², diagonal / true", book[1], new[1], ratios, 2),
-        f"The true χ² of ξ is {book[2]:.0f} in the book's boxes and {new[2]:.0f} in the new ones. "
-        f"The paper has {paper.CHI2_TRUE['anisotropic']}.",
+def report(book, new):
+    """The Markdown that the chapter on differences includes."""
+    residuals = summary(new.residuals, their_residual, "residuals")
+    ratios = summary(new.ratios, their_ratio, "ratios")
+    true_chi2 = (
+        f"For the volume of one box, the true χ² of ξ is {book.true_chi2:.0f} from the book's "
+        f"boxes and {new.true_chi2:.0f} from the new ones. The paper has "
+        f"{paper.CHI2_TRUE['anisotropic']}, for a volume that it does not state."
     )
-    OUTPUT.write_text("\n\n".join(parts) + "\n")
-    print(OUTPUT.read_text())
+    paragraphs = [
+        f"In the sixteen new boxes, {residuals}. In the χ² test, {ratios}.",
+        table("Mean residual", book.residuals, new.residuals, their_residual, places=3),
+        table("χ², diagonal / true", book.ratios, new.ratios, their_ratio, places=2),
+        true_chi2,
+    ]
+    return "\n\n".join(paragraphs) + "\n"
+
+
+def main():
+    jobs = min(processors(), MOST_JOBS)
+    book = measure(Study(Suite(jeans=True), n_jobs=jobs))
+    with tempfile.TemporaryDirectory() as cache:
+        new = measure(Study(Suite(seed=SEED, jeans=True), cache, jobs))
+    text = report(book, new)
+    OUTPUT.write_text(text, encoding="utf-8")
+    print(text)
+
+
+if __name__ == "__main__":
+    main()
