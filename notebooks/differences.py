@@ -15,20 +15,20 @@ page.start()
 # # Differences from the paper
 #
 # A reproduction can be made to agree by trying things until it does. So how much of our agreement is
-# earned? This chapter lists every choice that we made with the paper in view, and measures what each
-# is worth.
+# earned? We do not have the paper's simulation, and its text leaves some steps open, so we had to
+# make choices. This chapter lists those choices, and measures how much each one matters.
 #
 # | Choice | Made with the paper's tables in view? | Its numbers come from |
 # |---|---|---|
-# | To add infall, shapes, outskirts and Jeans speeds | Yes: they were sought to close a gap | N-body results and theory, fixed before the tables were computed |
-# | Second-order perturbation theory | Yes | theory |
-# | The density in the estimator | Yes: picked as the closest of three | nothing to set |
-# | How to reduce each whitener, and which way its kernel points | Yes: picked as the closest, on plainer mocks | nothing to set |
-# | The perturbation for $\chi^2$ | Yes: the test was devised from them | [three of its untransformed numbers](chi2.py) |
-# | Volume, cosmology, bins and HOD | No choice | the paper, and its first author's code |
+# | [Four ingredients of the haloes](#what-each-ingredient-does) | Yes: they were sought to close a gap | N-body simulations and theory, without tuning |
+# | [Second-order perturbation theory](mocks.py), to move the matter | Yes | theory |
+# | [How to reduce each whitener, and which way a kernel points](#reading-the-paper) | Yes: picked as the closest, on mocks with plainer haloes | nothing to set |
+# | [The density behind the random counts](#which-density) | Yes: picked as the closest of three | nothing to set |
+# | [The change in the galaxies for the $\chi^2$ test](chi2.py) | Yes: the test was devised from them | three of the paper's untransformed numbers |
+# | The boxes, cosmology, bins and HOD | No choice | the paper, and its first author's code |
 #
-# No number in the mocks was fitted to the paper. But picking among ingredients and readings is a kind of
-# fitting too, so the agreement is weaker evidence than a blind test would be.
+# No number in the mocks was fitted to the paper. But picking among ingredients and readings is a kind
+# of fitting too, so our agreement is weaker evidence than a blind test would be.
 
 # %% tags=["hide-input", "remove-stderr"]
 from dataclasses import replace
@@ -37,10 +37,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import decorrelate as dc
-from decorrelate.book import Estimate, Statistic, Study, paper
+from decorrelate.book import Statistic, Study, paper
 
 study = Study()
-w, xi = study.statistic("projected"), study.statistic("anisotropic")
+w = study.statistic("projected")
+xi = study.statistic("anisotropic")
 BEST = "cholesky3+eps"
 SYMBOLS = {"projected": "w", "anisotropic": "ξ"}
 print(study.label)
@@ -48,61 +49,91 @@ print(study.label)
 # %% [markdown]
 # ## New boxes
 #
-# Choices made on one set of boxes might fit only their noise. So with every choice frozen, we ran both
-# tables on one new set. That run is not part of the build; `make seeds` repeats it.
+# Choices that are made on one set of boxes might suit only the noise in those boxes. To check, we
+# simulate a second set from new random seeds, on which no choice was made, and compute both of the
+# paper's tables again. That run is not part of the build; `make seeds` repeats it.
 #
 # ```{include} ../book/_measured/seeds.txt
 # ```
 #
+# The two sets differ by about as much as their errors suggest. The new one lies a little further from
+# the paper, but the pattern is the same, so the broad agreement does not rest on lucky seeds. A
+# verdict on one number, though, can change with the seed.
+#
 # ## What each ingredient does
 #
-# We measure four of the boxes again, starting from plain haloes: round, cut at the virial radius, with one
-# speed throughout and no infall. Then we add [the four ingredients](mocks.py) in turn. Last, to see how
-# much the outer radius matters, we push the edge of each halo further out than we believe it to be.
+# Our haloes have [four ingredients](mocks.py) that imitate a full simulation. Neighbouring haloes
+# fall toward each other (*infall*). Haloes are not round (*shapes*). Satellites can lie beyond the
+# virial radius (*outskirts*). And the satellites' speeds change with radius, as the Jeans equation
+# requires (*Jeans*).
 #
-# Four boxes are noisy, but every rung of this ladder shares that noise. So we find by what factor a rung
-# changes a residual in those four, and apply that factor to the residual of all the boxes.
-
+# To see what each does, we start from plain haloes with none of them, and add one at a time. As a
+# last step, we push the edge of each halo further out than we believe it to be.
+#
+# Each step is measured in only four boxes. That makes its residuals noisy, but every step uses the
+# same four boxes, and so has nearly the same noise. We therefore take from the four boxes only the
+# *factor* by which a step differs from the book's mocks, and multiply the residual of all the boxes
+# by that factor.
 
 # %% tags=["hide-input", "remove-output"]
-def residuals(pair: list[Statistic], without: int = -1) -> np.ndarray:
-    parts = [statistic.rows(statistic.box != without) for statistic in pair]
-    return np.array([[part.residual(m) for m in paper.METHODS] for part in parts])
-
-
-ladder = {
-    rung: [study.statistic(s, suite=replace(suite, n_boxes=4)) for s in SYMBOLS]
-    for rung, suite in study.ingredients.items()
+N_FEW = 4  # boxes in which each step is measured
+STEP_LABELS = {
+    "plain": "plain",
+    "infall": "+ infall",
+    "shapes": "+ shapes",
+    "outskirts": "+ outskirts",
+    "jeans": "+ Jeans",
+    "wider": "wider edge",
 }
-theirs = np.array([[*paper.RESIDUAL[s].values()] for s in SYMBOLS], dtype=float)
-ours = residuals([w, xi]) / theirs
-LABELS = "plain", "+ infall", "+ shapes", "+ outskirts", "+ Jeans", "wider edge"
 STYLES = "ko", "C0o", "C0s", "C0^", "C1o", "C1s", "C1^"
 
+# By statistic and step. There are no steps for N-body haloes.
+steps = {name: {} for name in SYMBOLS}
+for step, suite in study.ingredients.items():
+    few_boxes = replace(suite, n_boxes=N_FEW)
+    for name in SYMBOLS:
+        steps[name][step] = study.statistic(name, suite=few_boxes)
+
+
+def residuals(statistic: Statistic) -> np.ndarray:
+    return np.array([statistic.residual(m) for m in paper.METHODS])
+
+
+def over_paper(whole: Statistic, few: dict[str, Statistic]) -> np.ndarray:
+    """Our residuals over the paper's, by step and method."""
+    printed = paper.RESIDUAL[whole.name].values()
+    theirs = np.array([float(value) for value in printed])
+    by_step = np.array([residuals(part) for part in few.values()])
+    factors = by_step / residuals(few["jeans"])
+    return factors * residuals(whole) / theirs
+
+
+def draw_steps(ax: plt.Axes, ratios: np.ndarray) -> None:
+    ax.axhspan(0.9, 1.1, color="0.92")
+    ax.axhline(1, color="0.5", lw=0.8)
+    for column, label in enumerate(paper.METHODS.values()):
+        nudge = 0.04 * (column - 3)
+        x = np.arange(len(ratios)) + nudge
+        y = ratios[:, column]
+        style = STYLES[column]
+        ax.plot(x[:-1], y[:-1], f"{style}-", lw=1, ms=5, label=label)
+        ax.plot(x[-2:], y[-2:], f"{style}:", lw=1, ms=5, mfc="none")
+
+
 fig, axes = plt.subplots(2, figsize=(6.8, 6.6), sharex=True)
-if not ladder:
-    print(fig.suptitle("Skipped: N-body haloes need no ingredients.").get_text())
+if study.ingredients:
+    for ax, statistic in zip(axes, (w, xi), strict=True):
+        draw_steps(ax, over_paper(statistic, steps[statistic.name]))
+        symbol = SYMBOLS[statistic.name]
+        ax.set_ylabel(f"residual of {symbol}, ours / paper")
+    ax.set_xticks(range(len(STEP_LABELS)), STEP_LABELS.values())
+    ax.get_xticklabels()[-2].set_weight("bold")
+    handles, labels = ax.get_legend_handles_labels()
+    fig.legend(handles, labels, loc="outside upper center", ncols=4)
 else:
-    # By the box left out (at first none), then rung, statistic and method.
-    found = np.array(
-        [[residuals(p, b) for p in ladder.values()] for b in range(-1, 4)]
-    )
-    found *= ours / found[:, [[*ladder].index("jeans")]]
-    for ax, symbol, rungs in zip(
-        axes, "wξ", found[0].swapaxes(0, 1), strict=True
-    ):
-        ax.axhspan(0.9, 1.1, color="0.92")
-        ax.axhline(1, color="0.5", lw=0.8)
-        for column, label in enumerate(paper.METHODS.values()):
-            x, y = np.arange(6) + 0.04 * (column - 3), rungs[:, column]
-            ax.plot(x[:5], y[:5], f"{STYLES[column]}-", lw=1, ms=5, label=label)
-            ax.plot(x[4:], y[4:], f"{STYLES[column]}:", lw=1, ms=5, mfc="none")
-        ax.set(ylabel=f"residual of {symbol}, ours / paper")
-    ax.set_xticks(range(6), LABELS)
-    ax.get_xticklabels()[4].set_weight("bold")
-    fig.legend(
-        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=4
-    )
+    message = "Skipped: N-body haloes need no ingredients."
+    fig.suptitle(message)
+    print(message)
 page.figure("ladder", fig)
 
 # %% [markdown]
@@ -110,283 +141,398 @@ page.figure("ladder", fig)
 # :name: fig-ladder
 # :alt: Two panels, for w and for xi. Seven lines in each show our residual over the paper's, mostly moving toward one as the ingredients are added.
 #
-# Our residuals over the paper's. The band is ±10%, and the book's mocks are "+ Jeans".
+# Each of our residuals divided by the paper's, as the ingredients are added. The grey band is ±10%.
+# The book's mocks are those marked "+ Jeans".
 # ```
 #
-# Here is the r.m.s. miss of each rung. Its error is that of the change from the book's mocks.
+# The table sums up each step in one number: the root mean square of the seven gaps between our
+# residuals and the paper's, in per cent. The error is that of the step's difference from the book's
+# mocks.
+
 
 # %% tags=["remove-input"]
-if ladder:
-    misses = 100 * np.sqrt(np.mean((found - 1) ** 2, axis=-1))
-    errors = misses[1:].std(axis=0) * np.sqrt(3)
-    rows = [
-        [label, *(f"{x:.1f} ± {e:.1f}".removesuffix(" ± 0.0") for x, e in pair)]
-        for label, pair in zip(
-            LABELS, np.dstack([misses[0], errors]), strict=True
-        )
-    ]
-    page.table(["Miss [%]", "w", "ξ"], rows)
+def rms_gap(whole: Statistic, few: dict[str, Statistic]) -> np.ndarray:
+    gaps = over_paper(whole, few) - 1
+    return 100 * np.sqrt(np.mean(gaps**2, axis=1))
+
+
+def gaps_with_errors(whole: Statistic) -> list[str]:
+    few = steps[whole.name]
+    left_out = []
+    for box in range(N_FEW):
+        rest = {step: part.rows(part.box != box) for step, part in few.items()}
+        left_out.append(rms_gap(whole, rest))
+    errors = np.std(left_out, axis=0) * np.sqrt(N_FEW - 1)
+    texts = []
+    for gap, error in zip(rms_gap(whole, few), errors, strict=True):
+        texts.append(f"{gap:.1f} ± {error:.1f}".removesuffix(" ± 0.0"))
+    return texts
+
+
+if study.ingredients:
+    columns = STEP_LABELS.values(), gaps_with_errors(w), gaps_with_errors(xi)
+    page.table(["Gap [%]", "w", "ξ"], zip(*columns, strict=True))
 
 # %% [markdown]
-# Infall and shapes together halve the miss of $w$, and the Jeans speeds help $\xi$. Outskirts do not help: they bring some
-# residuals closer, but carry two well past the paper's, and a wider edge is worse again. Our guess is
-# that our haloes, as flat at the edge as at the centre, reach too far. A smaller radius would probably fit
-# best. We keep ours all the same, because it follows from the paper's halo finder.
+# Infall and shapes together halve the gap for $w$, and the Jeans speeds help $\xi$. Outskirts do not
+# help. They bring some residuals closer to the paper's, but carry Cholesky 2 and Cholesky 3 for $w$
+# well past it, and a wider edge is worse again.
+#
+# Our guess is that our haloes reach too far, because we make them as flattened at the edge as at the
+# centre. A smaller radius would probably fit the paper better. We keep our radius all the same,
+# because it follows from the way that the paper finds its haloes, and to change it would be to tune
+# the mocks to the paper.
 #
 # ## Reading the paper
 #
-# The paper's recipe leaves two things open. A whitener can be scaled to unit diagonal in three ways: by
-# rows, by columns, or like a covariance. And a Cholesky kernel can point either way: the paper's prose
-# says that it is upper triangular, so that bin $i$ draws on $i+1$, but its equations write $i-1$. Here is
-# every reading, with the r.m.s. gap between its weights and the paper's, and the residuals that it leaves.
+# The paper's recipe leaves two things open.
+#
+# - **How is a whitener reduced,** to have ones on its diagonal? We can divide each row by its
+#   diagonal entry, or each column, or divide entry $ij$ by the square roots of diagonal entries $i$
+#   and $j$, as for a covariance.
+# - **Which way does a Cholesky kernel point?** The paper's text says that the matrix is upper
+#   triangular, so that bin $i$ draws on bin $i+1$. But its equations for $w$ draw on bin $i-1$.
+#
+# The table tries every reading. For each, it gives the root-mean-square gap between the weights that
+# we get and the weights that the paper prints, and then the mean residuals of the three kernels.
 
 # %% tags=["hide-input"]
 from scipy.optimize import minimize_scalar
 
-REDUCTIONS = {
-    "like a covariance": lambda diagonal: np.sqrt(np.outer(diagonal, diagonal)),
-    "by rows": lambda diagonal: diagonal[:, None],
-    "by columns": lambda diagonal: diagonal,
+FAMILIES = {"cholesky": "Cholesky", "fs": "FS"}
+REDUCTIONS = "like a covariance", "by rows", "by columns"
+DIRECTIONS = {"cholesky": ["i + 1", "i − 1"], "fs": ["both sides"]}
+OUR_READINGS = {
+    ("projected", "cholesky"): ("like a covariance", "i − 1"),
+    ("anisotropic", "cholesky"): ("like a covariance", "i + 1"),
+    ("projected", "fs"): ("by columns", "both sides"),
+    ("anisotropic", "fs"): ("by columns", "both sides"),
 }
 
 
-def averaged(
-    statistic: Statistic, family: str, reduction: str, reach: int
-) -> np.ndarray:
-    """The reduced whitener, averaged over each offset within reach."""
-    values, vectors = np.linalg.eigh(statistic.prewhitened)
-    exact = vectors / np.sqrt(values) @ vectors.T
+def whitener(cov: np.ndarray, family: str, reduction: str) -> np.ndarray:
+    """The transposed Cholesky factor or the symmetric root, reduced."""
     if family == "cholesky":
-        exact = np.linalg.cholesky(exact @ exact).T
-    exact /= REDUCTIONS[reduction](np.diag(exact))
-    place = np.indices(statistic.shape).reshape(len(statistic.shape), -1)
-    steps = place[:, None] - place[:, :, None]
-    if family == "fs" and len(steps) == 1:
-        steps = np.abs(steps)
-    near = np.abs(steps).sum(axis=0) <= reach
-    offset = np.unique(steps[:, near], axis=1, return_inverse=True)[1].ravel()
+        exact = np.linalg.cholesky(np.linalg.inv(cov)).T
+    else:
+        values, vectors = np.linalg.eigh(cov)
+        exact = vectors / np.sqrt(values) @ vectors.T
+    diagonal = np.diag(exact)
+    if reduction == "by rows":
+        return exact / diagonal[:, np.newaxis]
+    if reduction == "by columns":
+        return exact / diagonal
+    return exact / np.sqrt(np.outer(diagonal, diagonal))
+
+
+def averaged(
+    exact: np.ndarray,
+    shape: tuple[int, ...],
+    family: str,
+    reach: int,
+) -> np.ndarray:
+    """A reduced whitener, averaged over each offset within reach."""
+    places = np.array(list(np.ndindex(shape)))
+    offsets = places[np.newaxis, :] - places[:, np.newaxis]
+    if family == "fs" and len(shape) == 1:
+        offsets = np.abs(offsets)  # the two sides share their weights
+    near = np.abs(offsets).sum(axis=-1) <= reach
     kernel = np.zeros_like(exact)
-    kernel[near] = (np.bincount(offset, exact[near]) / np.bincount(offset))[
-        offset
-    ]
+    for offset in np.unique(offsets[near], axis=0):
+        pairs = np.all(offsets == offset, axis=-1)
+        kernel[pairs] = exact[pairs].mean()
     return kernel
 
 
-def with_pedestal(statistic: Statistic, kernel: np.ndarray) -> np.ndarray:
+def best_pedestal(statistic: Statistic, kernel: np.ndarray) -> float:
     others = kernel == 0
+    cov = statistic.prewhitened
 
     def cost(eps: float) -> float:
         trial = kernel + eps * others
-        return np.sum(
-            dc.correlation(trial @ statistic.prewhitened @ trial.T) ** 2
-        )
+        return np.sum(dc.correlation(trial @ cov @ trial.T) ** 2)
 
-    bounds = -np.min(kernel.sum(axis=1) / others.sum(axis=1)), 0.001
-    eps = minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-8}).x
-    return kernel + eps * others
+    lowest = np.max(-kernel.sum(axis=1) / others.sum(axis=1))
+    bounds = lowest, 0.001
+    return minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-8}).x
 
 
-def reading(
-    statistic: Statistic, family: str, reduction: str, back: bool
-) -> list[str]:
-    two, three = (
-        averaged(statistic, family, reduction, reach) for reach in (2, 3)
-    )
+def gap_in_weights(
+    statistic: Statistic,
+    family: str,
+    kernel: np.ndarray,
+) -> float:
+    """The r.m.s. gap from the paper's weights, in the middle row."""
     theirs = paper.kernel(statistic.name, f"{family}3", statistic.shape)
     if family == "cholesky":
-        theirs = np.triu(theirs + theirs.T, 1) + np.eye(len(theirs))
-    middle = len(three) // 2
-    gaps = np.delete((three - theirs)[middle], middle)
-    gap = np.sqrt(np.mean(gaps[gaps != 0] ** 2))
-    if back:
-        two, three = two.T, three.T
-    kernels = two, three, with_pedestal(statistic, three)
-    return [f"{x:.3f}" for x in (gap, *map(statistic.residual_after, kernels))]
+        theirs = np.triu(theirs + theirs.T)  # on the later bins, like ours
+    middle = len(kernel) // 2
+    gaps = np.delete(kernel[middle] - theirs[middle], middle)
+    return np.sqrt(np.mean(gaps[gaps != 0] ** 2))
+
+
+def try_reading(
+    statistic: Statistic,
+    family: str,
+    reduction: str,
+    direction: str,
+) -> list[str]:
+    """The gap in the weights, and the residuals of the three kernels."""
+    exact = whitener(statistic.prewhitened, family, reduction)
+    two = averaged(exact, statistic.shape, family, reach=2)
+    three = averaged(exact, statistic.shape, family, reach=3)
+    gap = gap_in_weights(statistic, family, three)
+    if direction == "i − 1":
+        two = two.T
+        three = three.T
+    entries = [f"{gap:.3f}"]
+    for kernel in two, three:
+        entries.append(f"{statistic.residual_after(kernel):.3f}")
+    if statistic is w and family == "fs":
+        return [*entries, "–"]  # FS 3+ε for w has a parabola too
+    eps = best_pedestal(statistic, three)
+    with_pedestal = np.where(three == 0, eps, three)
+    return [*entries, f"{statistic.residual_after(with_pedestal):.3f}"]
+
+
+def every_reading(statistic: Statistic, family: str) -> list[list[str]]:
+    printed = paper.RESIDUAL[statistic.name]
+    theirs = [printed[family + size] for size in ("2", "3", "3+eps")]
+    title = f"{SYMBOLS[statistic.name]}, {FAMILIES[family]}: THE PAPER"
+    rows = [[title, "", *theirs]]
+    our_reading = OUR_READINGS[statistic.name, family]
+    for reduction in REDUCTIONS:
+        for direction in DIRECTIONS[family]:
+            entries = try_reading(statistic, family, reduction, direction)
+            label = f"\N{EM SPACE}{reduction}"
+            if family == "cholesky":
+                label += f", {direction}"
+            if (reduction, direction) == our_reading:
+                label += " ◀ ours"
+                in_the_book = statistic.residual(f"{family}3")
+                assert entries[2] == f"{in_the_book:.3f}"
+            rows.append([label, *entries])
+    return rows
 
 
 rows = []
-for statistic, family, ours in (
-    (w, "cholesky", ("like a covariance", True)),
-    (xi, "cholesky", ("like a covariance", False)),
-    (w, "fs", ("by columns", False)),
-    (xi, "fs", ("by columns", False)),
-):
-    methods = [f"{family}{size}" for size in ("2", "3", "3+eps")]
-    title = (
-        f"{SYMBOLS[statistic.name]}, {paper.METHODS[methods[0]][:-2]}: THE PAPER"
-    )
-    rows.append(
-        [title, "", *(paper.RESIDUAL[statistic.name][m] for m in methods)]
-    )
-    directions = (
-        {False: ", i + 1", True: ", i − 1"}
-        if family == "cholesky"
-        else {False: ""}
-    )
-    for reduction in REDUCTIONS:
-        for back, direction in directions.items():
-            found = reading(statistic, family, reduction, back)
-            if statistic is w and family == "fs":
-                found[-1] = "–"  # this variant has a parabola too
-            if (reduction, back) == ours:
-                assert found[2] == f"{statistic.residual(methods[1]):.3f}"
-            label = (
-                reduction + direction + " ◀ ours" * ((reduction, back) == ours)
-            )
-            rows.append([f"\N{EM SPACE}{label}", *found])
+for family in FAMILIES:
+    rows += every_reading(w, family)
+    rows += every_reading(xi, family)
 page.table(["Reading", "Gap in weights", "Reach 2", "Reach 3", "3+ε"], rows)
 
 # %% [markdown]
-# For $\xi$ the choice is clear. Only the upper-triangular Cholesky kernel fits, and reducing it like a
-# covariance, as the paper says it does, fits its weights best. For the root, dividing by columns is
-# closest in both weights and residuals.
+# For $\xi$ the choice is clear. Only the Cholesky kernels that draw on $i+1$ come near the paper's
+# residuals. Reducing the Cholesky factor like a covariance, as the paper says it does, gives the
+# closest weights. For the FS kernel, dividing by columns gives the closest weights, and the closest
+# residual at reach 3.
 #
-# For $w$ the table does not decide. Either direction, and more than one reduction, comes about as close as
-# ours, and some come closer. We fixed our reading on plainer mocks, and did not pick
-# again. It is the literal one: the paper's words for the reduction, and its equations for the direction.
-# Other evidence favours that direction. The paper says that the two curves of its Figure 4 start at about
-# the same value. Their ratio is {glue:text}`start_back` with $i-1$, and {glue:text}`start_forward` with $i+1$. The test that follows
-# leans the same way.
+# For $w$ the table does not decide. Several readings come closer to the paper's Cholesky 2 and
+# Cholesky 3 than ours does, and they point both ways. We keep ours because it is the literal one: it
+# follows the paper's words for the reduction, and the paper's equations for the direction.
+#
+# One remark in the paper supports that direction. It says that the original and the transformed
+# curves of its Figure 4 start at about the same value. In our first bin, the transformed curve is
+# {glue:text}`start_back` times the original with $i-1$, but {glue:text}`start_forward` times the
+# original with $i+1$.
 #
 # ### A test that needs no reduction
 #
-# The paper prints its weights. So we can skip the fitting altogether, and put *its* kernels on *our*
-# covariance. If the two covariances are alike, that must give its residuals. For $w$ the weights stand
-# where its equations put them, and for $\xi$ we read its pictures with $d_\perp$ rising to the left, which
-# makes the Cholesky kernel upper triangular.
+# The paper prints its weights. So we can skip the fitting altogether, and apply the *paper's* kernels
+# to *our* covariance. If our covariance is like the paper's, we must get the paper's residuals.
+#
+# For $w$ we put the weights where the paper's equations do. For $\xi$ we read the paper's pictures
+# with $d_\perp$ rising to the left, which makes the Cholesky kernel upper triangular.
 
 
 # %%
-def with_their_weights(statistic: Statistic, method: str) -> float:
+def with_printed_weights(statistic: Statistic, method: str) -> float:
+    """The mean residual that the paper's own kernel leaves in our mocks."""
     kernel = paper.kernel(statistic.name, method, statistic.shape)
-    return dc.mean_residual(
-        kernel @ statistic.prewhitened @ kernel.T, statistic.shape
-    )
+    transformed = kernel @ statistic.prewhitened @ kernel.T
+    return dc.mean_residual(transformed, statistic.shape)
 
 
 # %% tags=["hide-input"]
-rows, gaps = [], []
+rows = []
+gaps = []
 for method in list(paper.METHODS)[1:]:
-    rows.append([paper.METHODS[method]])
+    row = [paper.METHODS[method]]
     for statistic in w, xi:
-        ours = statistic.jackknife(with_their_weights, method)
+        ours = statistic.jackknife(with_printed_weights, method)
         theirs = paper.RESIDUAL[statistic.name][method]
-        rows[-1] += [f"{ours:.{3 + (ours.error < 0.001)}f}", theirs]
+        places = 4 if ours.error < 0.001 else 3
+        row += [f"{ours:.{places}f}", theirs]
         gaps.append(abs(ours.value / float(theirs) - 1))
-page.table(
-    ["The paper's weights", "on our w", "on its w", "on our ξ", "on its ξ"], rows
-)
+    rows.append(row)
+header = [
+    "The paper's kernel",
+    "Our w",
+    "The paper's w",
+    "Our ξ",
+    "The paper's ξ",
+]
+page.table(header, rows)
 
 # %% tags=["remove-cell"]
+page.quote(".0%", their_median=np.median(gaps), their_worst=max(gaps))
 mirrored = paper.kernel("projected", "cholesky3", w.shape).T
 page.quote(".3f", mirrored=w.jackknife(Statistic.residual_after, mirrored))
+
 edges = study.suite.bins.perp_edges
 curve = w.mean * (edges[1:] + edges[:-1]) / 2
-page.quote(
-    ".2f",
-    start_back=w.transforms[BEST].windows[0] @ curve / curve[0],
-    start_forward=dc.fit(w.cov, BEST, scale=w.mean).windows[0] @ curve / curve[0],
-)
-page.quote(".0%", their_median=np.median(gaps), their_worst=max(gaps))
+backward = w.transforms[BEST].windows @ curve
+forward = dc.fit(w.cov, BEST, scale=w.mean).windows @ curve
+page.quote(".2f", start_back=backward[0] / curve[0])
+page.quote(".2f", start_forward=forward[0] / curve[0])
+
+
+def pedestal_for_printed(statistic: Statistic, method: str) -> float:
+    """The best pedestal, when all the other weights are the paper's."""
+    kernel = paper.kernel(statistic.name, method, statistic.shape)
+    printed = float(paper.WEIGHTS[statistic.name][method]["eps"])
+    return best_pedestal(statistic, np.where(kernel == printed, 0, kernel))
+
+
+for family in FAMILIES:
+    method = f"{family}3+eps"
+    refitted = w.jackknife(pedestal_for_printed, method)
+    page.quote(".4f", **{f"eps_{family}": w.weight(method, "eps")})
+    page.quote(".4f", **{f"eps_refitted_{family}": refitted})
+    page.quote(**{f"eps_paper_{family}": paper.WEIGHTS[w.name][method]["eps"]})
+    for step in "plain", "jeans":
+        text = "not measured"
+        if study.ingredients:
+            fitted = steps[w.name][step].transforms[method]
+            text = f"{fitted.parameters['eps']:.4f}"
+        page.quote(**{f"eps_{step}_{family}": text})
 
 # %% [markdown]
-# The median gap is {glue:text}`their_median`, and the largest {glue:text}`their_worst`. Mirrored onto the
-# later bins, the paper's Cholesky 3 weights would leave {glue:text}`mirrored` in our $w$.
+# The median gap is {glue:text}`their_median`, and the largest is {glue:text}`their_worst`. So our
+# covariances are much like the paper's, whichever way a whitener is reduced.
+#
+# This test also leans toward our direction for $w$, though only slightly. Moved onto the later bins,
+# the paper's Cholesky 3 weights would leave {glue:text}`mirrored`, which is further from the paper's
+# residual than the entry in the table.
+#
+# ### Why our pedestals are deeper
+#
+# Our two pedestals for $w$ are more negative than the paper's. A pedestal removes what the other
+# weights leave, so it is sensitive to small changes in them, and to the mocks. This table shows both
+# effects.
+#
+# | The pedestal for $w$ | Cholesky 3+ε | FS 3+ε |
+# |---|---|---|
+# | In the paper | {glue:text}`eps_paper_cholesky` | {glue:text}`eps_paper_fs` |
+# | In this book | {glue:text}`eps_cholesky` | {glue:text}`eps_fs` |
+# | On our mocks, with the paper's other weights | {glue:text}`eps_refitted_cholesky` | {glue:text}`eps_refitted_fs` |
+# | In four of the book's boxes | {glue:text}`eps_jeans_cholesky` | {glue:text}`eps_jeans_fs` |
+# | In the same four boxes, with plain haloes | {glue:text}`eps_plain_cholesky` | {glue:text}`eps_plain_fs` |
+#
+# Taking the paper's other weights, or plain haloes, moves the Cholesky pedestal part of the way to
+# the paper's value, and the FS pedestal all the way. So a gap of this size is no surprise between two
+# different sets of mocks.
 #
 # ## Which density
 #
-# The random counts in {eq}`eq-estimator` go as a density squared, and the paper does not say whether
-# that is the sub-volume's or the box's. With the box's, a sub-volume that happens to be dense has
-# more pairs in every bin, which correlates them all.
+# To get $\xi$, {eq}`eq-estimator` divides the count of pairs by the count expected at random, which
+# is proportional to the square of the galaxies' density. The paper does not say whether that is the
+# density of the sub-volume or of the whole box. One could also take one factor of each.
+#
+# The choice matters. A sub-volume that happens to be dense has more pairs in every bin. Dividing by
+# its own density cancels most of that excess. Dividing by the box's density leaves the excess in, and
+# it correlates all the bins. Here are the mean residuals for each choice, and the share of the
+# residual that Cholesky 3+ε removes.
 
 # %% tags=["hide-input", "remove-stderr"]
+DENSITIES = {
+    "own": "Own² (ours)",
+    "mixed": "Own × box's",
+    "global": "Box's²",
+}
+
 rows = []
 for name, symbol in SYMBOLS.items():
-    three = [
-        study.statistic(name, density) for density in ("own", "mixed", "global")
-    ]
+    versions = [study.statistic(name, density) for density in DENSITIES]
     for method, label in paper.METHODS.items():
-        found = [f"{statistic.residual(method):.3f}" for statistic in three]
-        rows.append([f"{symbol}, {label}", *found, paper.RESIDUAL[name][method]])
-    found = [f"{100 - 100 * s.residual(BEST) / s.residual():.1f}" for s in three]
-    rows.append(
-        [
-            f"{symbol}, suppression [%]",
-            *found,
-            paper.REMARKS[f"suppression, {name}"],
-        ]
-    )
-page.table(["Density", "Own² (ours)", "Own × box's", "Box's²", "The paper"], rows)
+        ours = [f"{version.residual(method):.3f}" for version in versions]
+        theirs = paper.RESIDUAL[name][method]
+        rows.append([f"{symbol}, {label}", *ours, theirs])
+    row = [f"{symbol}, removed [%]"]
+    for version in versions:
+        share_left = version.residual(BEST) / version.residual()
+        row.append(f"{100 - 100 * share_left:.1f}")
+    rows.append([*row, paper.REMARKS[f"suppression, {name}"]])
+page.table(["Density", *DENSITIES.values(), "The paper"], rows)
 
 # %% [markdown]
-# **We made this choice by looking at the paper**: the sub-volume's own density comes closest to its
-# untransformed residuals. Every residual in the table depends on it, and those without a pedestal change
-# by large factors. Their agreement with the paper is therefore not an independent test of our mocks. The
-# *suppression*, the share of the correlation that Cholesky 3+ε removes, rises by a few points at most. So
-# the paper's headline is, if anything, too modest with another density. [The scorecard](scorecard.py) marks
-# every verdict that depends on the choice.
+# **We made this choice by looking at the paper**: the sub-volume's own density comes closest to the
+# paper's untransformed residuals. Every residual in the table depends on the choice, and those
+# without a pedestal change by large factors. So their agreement with the paper is not an independent
+# test of our mocks. [The scorecard](scorecard.py) marks every verdict that would change with the
+# box's density.
+#
+# The share that is removed depends much less on the choice. With either of the other densities it is
+# a few points higher, so the paper's main claim holds whichever density it used.
 #
 # ## Smaller choices
 
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "remove-output"]
 def prewhitened_by(statistic: Statistic, scale: str | None) -> float:
-    transform = dc.fit(statistic.cov, BEST, scale=scale, direction="backward")
-    return dc.mean_residual(transform.covariance)
+    fitted = dc.fit(statistic.cov, BEST, scale=scale, direction="backward")
+    return dc.mean_residual(fitted.covariance)
 
 
 def with_edges(statistic: Statistic) -> float:
-    as_a_grid = len(statistic.mean), 1
-    return dc.mean_residual(statistic.transforms[BEST].covariance, as_a_grid)
+    as_a_grid = len(statistic.mean), 1  # on a grid, every bin counts
+    transformed = statistic.transforms[BEST].covariance
+    return dc.mean_residual(transformed, as_a_grid)
 
 
-def without_parabola(statistic: Statistic) -> float:
-    return statistic.residual_after(
-        with_pedestal(statistic, statistic.kernel("fs3"))
-    )
-
-
-found: dict[str, Estimate] = {
-    "by_sigma": w.jackknife(prewhitened_by, "sigma"),
-    "by_nothing": w.jackknife(prewhitened_by, None),
-    "by_mean": w.jackknife(Statistic.residual, BEST),
-    "with_edges": w.jackknife(with_edges),
-    "quadratic": w.jackknife(Statistic.residual, "fs3+eps"),
-    "no_quadratic": w.jackknife(without_parabola),
-}
-
-# %% tags=["remove-cell"]
-page.quote(".3f", **found)
+page.quote(
+    ".3f",
+    by_sigma=w.jackknife(prewhitened_by, "sigma"),
+    by_nothing=w.jackknife(prewhitened_by, None),
+    by_mean=w.jackknife(Statistic.residual, BEST),
+    with_edges=w.jackknife(with_edges),
+)
 
 # %% [markdown]
 # Prewhitening
-# : The book divides by the mean, as the paper does. Cholesky 3+ε then leaves
-#   {glue:text}`by_mean` in $w$. Dividing by $\sigma$ leaves {glue:text}`by_sigma`, and not dividing leaves
-#   {glue:text}`by_nothing`. The library's default is $\sigma$, because many statistics cross zero.
+# : Before a kernel acts, the book divides each bin by its mean, as the paper does. Cholesky 3+ε then
+#   leaves a residual of {glue:text}`by_mean` in $w$. Dividing by the error $\sigma$ instead leaves
+#   {glue:text}`by_sigma`, and not dividing leaves {glue:text}`by_nothing`. The library's default is
+#   $\sigma$, because the means of many statistics cross zero.
 #
-# The pedestal
-# : Beyond the $\epsilon$ at which rows sum to zero the curve is upside down, and the cost can have a second
-#   minimum. The paper's solution has positive sums, so we search only that side. We minimise squared
-#   correlations, not covariances.
+# The search for the pedestal
+# : If $\epsilon$ is so negative that a row's weights sum to less than zero, the curve turns upside
+#   down, and the cost can have a second minimum there. The paper's weights have positive sums, so we
+#   search only on that side. The paper minimises the squared off-diagonal terms of "the transformed
+#   covariance matrix". We take that to mean the reduced matrix, which is the one that it plots and
+#   scores.
 #
 # The parabola
-# : Only FS 3+ε for $w$ has it. The residual is {glue:text}`quadratic` with it and {glue:text}`no_quadratic` without.
+# : Only FS 3+ε for $w$ has one. We keep it, as the paper does, although [it gains nothing on our
+#   mocks](projected.py#does-the-parabola-help).
 #
 # The edge bins
-# : The mean residual of $w$ leaves out the first and last bins. Cholesky 3+ε has {glue:text}`by_mean`
-#   without them and {glue:text}`with_edges` with them. For $\xi$ the paper mentions no such cut, and we make none.
-#   Edge rows are scaled to sum to one like any other, which affects no residual.
+# : As in the paper, the mean residual of $w$ leaves out the first and last bins. Cholesky 3+ε scores
+#   {glue:text}`by_mean` without them and {glue:text}`with_edges` with them. For $\xi$ the paper
+#   mentions no such cut, and we make none. A row near an edge has fewer weights. We scale it to sum
+#   to one like any other row, which changes no residual.
 #
 # Figures 4 and 7
-# : A kernel whose rows sum to one leaves the prewhitened mean flat, so the paper cannot have plotted
-#   that. Its description fits the kernel applied to $d_\perp w$, which is
-#   [what we draw](projected.py), with the errors of that quantity.
+# : The prewhitened mean is flat, and a kernel leaves it flat, so that cannot be what the paper's
+#   figures show. The paper's description fits a kernel applied to $d_\perp w$. That is [what we
+#   draw](projected.py#does-it-still-look-like-w), with the errors of that quantity.
 #
 # Units and galaxies
-# : Lengths are in Mpc and masses in $M_\odot$, without $h$; the logarithm in {eq}`eq-hod` is natural;
-#   and satellites need no central. The paper leaves these to the first author's GRAND-HOD code, from
-#   which they and the baseline HOD come.
+# : Lengths are in Mpc and masses in $M_\odot$, without factors of $h$. The logarithm in {eq}`eq-hod`
+#   is natural, and a halo can have satellites without a central galaxy. The paper does not spell
+#   these out. We take them, and the values of the HOD's parameters, from its first author's GRAND-HOD
+#   code.
 #
-# The estimator
-# : A pair belongs to the sub-volume of its first galaxy, and the last cell of the integral for $w$
-#   counts in proportion to its length inside the limit.
+# Counting pairs
+# : A pair belongs to the sub-volume of its first galaxy. The limit of the integral for $w$ falls
+#   inside a cell of $d_\parallel$, and that cell counts in proportion to its length inside the limit.

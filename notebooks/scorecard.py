@@ -16,277 +16,600 @@ page.start()
 # %% [markdown]
 # # The scorecard
 #
-# This page sets the paper's numbers beside ours. A claim is **reproduced** if we are within two standard
-# errors of the paper's range, or of a value that rounds to its number, and otherwise it **differs**. Our
-# error comes from leaving out each box in turn. The paper's is taken to be the same, so the standard
-# error of the difference is $\sqrt2$ times ours. The rule makes no allowance for our approximate haloes,
-# and with so large a volume a gap of a few per cent is often enough to fail.
+# Which of the paper's results do we reproduce? And where we do not, whose is the difference? This
+# page sets the paper's numbers beside ours, and gives each a verdict.
 #
-# A dagger, †, marks a verdict that would change with the box's [density in the
-# estimator](differences.py#which-density). We chose the sub-volume's by looking at the paper.
+# **The rule.** A number of ours agrees with the paper if the **gap** between them is at most two
+# standard errors. The tables give the gap in standard errors. We measure it to the nearest value that
+# would round to the paper's number, or to the nearest end of a range. Our error comes from leaving
+# out each box in turn. The paper gives no errors, so we assume that they equal ours, which makes the
+# standard error of the gap $\sqrt2$ times our error.
+#
+# The rule is strict. It makes no allowance for our approximate haloes, and our errors are so small
+# that a gap of a few per cent often fails. So a difference need not be the paper's fault, and there
+# are four verdicts.
+#
+# | Verdict | Meaning |
+# |---|---|
+# | <span class="verdict reproduced">✓ reproduced</span> | We agree, by the rule. |
+# | <span class="verdict ours">≠ our mocks or reading</span> | We differ, probably because our galaxies are not the paper's, or because we read its recipe differently. |
+# | <span class="verdict error">✗ the paper's error</span> | We differ, and can show that the paper is wrong. |
+# | <span class="verdict untestable">? not testable</span> | Our number rests on a guess at something that the paper does not give. It counts neither way, whether or not it agrees. |
+#
+# The gap is a measurement, but its cause is our judgement. The evidence for each cause follows its
+# table. If you rebuild the book on other mocks, any new difference is marked "cause unknown".
+#
+# The three folded cells below hold the rule, the list of claims, and the calculation.
 
 # %% tags=["hide-input", "remove-output"]
-from collections import namedtuple
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.stats import norm
 
 import decorrelate as dc
 from decorrelate.book import Estimate, Statistic, Study, paper
 
-HEADER = "Claim", "Paper", "Ours", "Verdict"
-Claim = namedtuple("Claim", "claim theirs ours verdict")
+LIMIT = 2  # standard errors
+VERDICTS = {
+    "reproduced": "✓ reproduced",
+    "ours": "≠ our mocks or reading",
+    "error": "✗ the paper's error",
+    "untestable": "? not testable",
+    "unexplained": "! cause unknown",
+}
+# Our judgement of each difference. The text below gives the evidence.
+CAUSES = {
+    "Residual of w, Cholesky 2": "ours",
+    "Residual of w, Cholesky 3": "ours",
+    "Weights for w, Cholesky": "ours",
+    "Weights for w, FS": "ours",
+    "Weights for ξ, Cholesky": "ours",
+    "Weights for ξ, FS": "ours",
+    "Position of the trough [Mpc]": "ours",
+    "Rescaling by the pedestal [%]": "ours",
+    "FS 2 over Cholesky 2": "ours",
+    "FS 3 over Cholesky 3": "ours",
+    "Power of the thickness in the self-term": "error",
+}
+
+
+class Claim(NamedTuple):
+    """One comparison with the paper."""
+
+    name: str
+    theirs: str
+    ours: str
+    gap: float  # in standard errors
+    limit: float = LIMIT
+    testable: bool = True
+    follows_from: tuple[str, ...] = ()  # the claims that this one repeats
+    needs_our_density: bool = False
+
+    @property
+    def agrees(self) -> bool:
+        return self.gap <= self.limit
+
+    @property
+    def verdict(self) -> str:
+        if not self.testable:
+            return "untestable"
+        if self.agrees:
+            return "reproduced"
+        return CAUSES.get(self.name, "unexplained")
+
+
+def decimals(printed: str) -> int:
+    return len(printed.partition(".")[2])
 
 
 def rounds_to(printed: str) -> tuple[float, float]:
-    half_digit = 0.5 / 10 ** len(printed.partition(".")[2])
+    """The range of values that would be printed like this."""
+    half_digit = 0.5 / 10 ** decimals(printed)
     return float(printed) - half_digit, float(printed) + half_digit
 
 
+def gap_from(ends: tuple, ours: Estimate, spread: float = 0) -> float:
+    """How many standard errors our value lies outside a range."""
+    low, high = ends
+    distance = max(low - ours.value, ours.value - high)
+    if distance <= 0:
+        return 0.0
+    error = np.sqrt(2 * ours.error**2 + spread**2)
+    if error == 0:
+        return np.inf
+    return distance / error
+
+
+def range_text(low: float, high: float) -> str:
+    if high == np.inf:
+        return f"above {low:g}"
+    return f"{low:.3g} to {high:.3g}"
+
+
+def estimate_text(ours: Estimate, places: int) -> str:
+    if ours.error == 0:
+        return f"{ours.value:.{places}f}"
+    if ours.error < 0.95 / 10**places:  # too small for these decimals
+        places += 1
+    return f"{ours:.{places}f}"
+
+
 def judge(
-    claim: str, theirs: str | tuple, ours: Estimate, spread: float = 0
+    name: str,
+    theirs: str | tuple,
+    ours: Estimate,
+    spread: float = 0,
 ) -> Claim:
-    """Compare with a printed number, or with a range."""
+    """Compare our value with a printed number, or with a range."""
     if isinstance(theirs, str):
-        (low, high), places = rounds_to(theirs), len(theirs.partition(".")[2])
-    else:
-        (low, high), places = theirs, 2
-        theirs = (
-            f"above {low:g}" if high == np.inf else f"{low:.3g} to {high:.3g}"
-        )
-    places += 0 < ours.error < 0.95 / 10**places
-    margin = 2 * np.sqrt(2 * ours.error**2 + spread**2)
-    holds = low - margin <= ours.value <= high + margin
-    shown = format(ours if ours.error else ours.value, f".{places}f")
-    return Claim(claim, theirs, shown, "reproduced" if holds else "differs")
+        gap = gap_from(rounds_to(theirs), ours, spread)
+        shown = estimate_text(ours, decimals(theirs))
+        return Claim(name, theirs, shown, gap)
+    gap = gap_from(theirs, ours, spread)
+    return Claim(name, range_text(*theirs), estimate_text(ours, 2), gap)
+
+
+def tally(claims: list[Claim]) -> Counter:
+    """How many have each verdict, leaving out those that repeat others."""
+    counted = [claim for claim in claims if not claim.follows_from]
+    return Counter(claim.verdict for claim in counted)
+
+
+# %% tags=["hide-input", "remove-output"]
+SYMBOLS = {"projected": "w", "anisotropic": "ξ"}
+FAMILIES = {"cholesky": "Cholesky", "fs": "FS"}
+BEST = "cholesky3+eps"
+
+
+def residual_name(statistic: Statistic, method: str) -> str:
+    return f"Residual of {SYMBOLS[statistic.name]}, {paper.METHODS[method]}"
+
+
+def residual(statistic: Statistic, method: str) -> Claim:
+    theirs = paper.RESIDUAL[statistic.name][method]
+    ours = statistic.jackknife(Statistic.residual, method)
+    return judge(residual_name(statistic, method), theirs, ours)
+
+
+def headline(statistic: Statistic) -> Claim:
+    def removed(part: Statistic) -> float:
+        return 100 - 100 * part.residual(BEST) / part.residual()
+
+    name = f"Removed from {SYMBOLS[statistic.name]} [%]"
+    theirs = paper.REMARKS[f"suppression, {statistic.name}"]
+    claim = judge(name, theirs, statistic.jackknife(removed))
+    sources = [residual_name(statistic, m) for m in ("none", BEST)]
+    return claim._replace(follows_from=tuple(sources))
+
+
+def weight_gaps(statistic: Statistic, kind: str) -> dict[str, float]:
+    """The gap of each distinct weight that the paper prints."""
+    gaps = {}
+    for method, weights in paper.WEIGHTS[statistic.name].items():
+        if method.startswith(kind):
+            for name, printed in weights.items():
+                ours = statistic.weight(method, name)
+                gaps[name] = gap_from(rounds_to(printed), ours)
+    return gaps
+
+
+def weights(statistic: Statistic, kind: str) -> Claim:
+    """All the weights of one kind of kernel, as one claim."""
+    gaps = np.array(list(weight_gaps(statistic, kind).values()))
+    # Share the chance of a false alarm among the weights.
+    limit = norm.isf(norm.sf(LIMIT) / len(gaps))
+    name = f"Weights for {SYMBOLS[statistic.name]}, {FAMILIES[kind]}"
+    ours = f"{np.sum(gaps <= limit)} agree"
+    return Claim(name, f"{len(gaps)} weights", ours, gaps.max(), limit)
+
+
+def features(w: Statistic, bins: object, kernel: np.ndarray) -> dict:
+    """What the paper describes in its Figure 4, for some kernel."""
+    d = (bins.perp_edges[1:] + bins.perp_edges[:-1]) / 2
+    inner = d < 0.15 * d[-1]  # where the peak is
+    outer = d > 0.8 * d[-1]  # where the curves are level
+    old, old_cov = figures.weighted_curve(w, bins)
+    new, new_cov = figures.weighted_curve(w, bins, kernel)
+    peak = np.where(inner, new, -np.inf).argmax()
+    old_trough = np.where(inner, np.inf, old).argmin()
+    new_trough = np.where(inner, np.inf, new).argmin()
+    old_depth = old[outer].mean() - old[old_trough]
+    new_depth = new[outer].mean() - new[new_trough]
+    return {
+        "peak": d[peak],
+        "trough": d[new_trough],
+        "shift": d[old_trough] - d[new_trough],
+        "depth": new_depth / old_depth,
+        "start": new[0] / old[0],
+        "level": new[outer].mean() / old[outer].mean(),
+        "growth": np.median(np.sqrt(np.diag(new_cov) / np.diag(old_cov))),
+    }
+
+
+STATEMENTS = {
+    "peak": ("Position of the peak [Mpc]", paper.REMARKS["peak, Mpc"]),
+    "trough": (
+        "Position of the trough [Mpc]",
+        paper.REMARKS["trough, Mpc"],
+    ),
+    "shift": ("The trough moves inward [Mpc]", (0.1, np.inf)),
+    "depth": ("Depth of the trough, new / old", (1.5, np.inf)),
+    "start": ("First point, new / old", (0.8, 1.25)),
+    "level": ("Height of the plateau, new / old", (0.8, 1.25)),
+    "growth": ("Median error bar, new / old", (2.0, np.inf)),
+}
+
+
+def figure_4(w: Statistic, bins: object) -> list[Claim]:
+    def feature(part: Statistic, key: str) -> float:
+        return features(part, bins, part.transforms[BEST].windows)[key]
+
+    claims = []
+    for key, (name, theirs) in STATEMENTS.items():
+        claims.append(judge(name, theirs, w.jackknife(feature, key)))
+    return claims
+
+
+def fisher_matrix(w: Statistic) -> Claim:
+    def beside_diagonal(part: Statistic) -> float:
+        return np.diag(dc.correlation(np.linalg.inv(part.cov)), 1).mean()
+
+    theirs = paper.REMARKS["first off-diagonal of the Fisher matrix"]
+    ours = w.jackknife(beside_diagonal)
+    return judge("Mean of the first off-diagonal", theirs, ours)
+
+
+def rescaling(w: Statistic) -> Claim:
+    """The share of the whole curve that the pedestal subtracts."""
+    n_others = len(w.mean) - 4  # bins outside the kernel
+
+    def share(part: Statistic) -> float:
+        return -100 * n_others * part.transforms[BEST].parameters["eps"]
+
+    theirs = paper.REMARKS["rescaling by the pedestal, %"]
+    ours = w.jackknife(share)
+    claim = judge("Rescaling by the pedestal [%]", theirs, ours)
+    return claim._replace(follows_from=("Weights for w, Cholesky",))
+
+
+def advantage(w: Statistic, size: str) -> Claim:
+    """The residual of an FS kernel over that of a Cholesky kernel."""
+    fs = f"fs{size}"
+    cholesky = f"cholesky{size}"
+    fs_low, fs_high = rounds_to(paper.RESIDUAL[w.name][fs])
+    low, high = rounds_to(paper.RESIDUAL[w.name][cholesky])
+    ours = w.jackknife(lambda s: s.residual(fs) / s.residual(cholesky))
+    name = f"{paper.METHODS[fs]} over {paper.METHODS[cholesky]}"
+    claim = judge(name, (fs_low / high, fs_high / low), ours)
+    sources = residual_name(w, fs), residual_name(w, cholesky)
+    return claim._replace(follows_from=sources)
+
+
+def from_the_covariances(w: Statistic, xi: Statistic, bins: object) -> dict:
+    """The claims that need no perturbation, by section of this page."""
+    advantages = [advantage(w, size) for size in ("2", "3", "3+eps")]
+    residuals = [residual(s, m) for s in (w, xi) for m in paper.METHODS]
+    return {
+        "headline": [headline(w), headline(xi)],
+        "residuals": residuals,
+        "weights": [weights(s, kind) for s in (w, xi) for kind in FAMILIES],
+        "figure": figure_4(w, bins),
+        "fisher": [fisher_matrix(w)],
+        "repeats": [rescaling(w), *advantages],
+    }
+
+
+def chi2_test(matched: object) -> list[Claim]:
+    """All but the three numbers that the perturbation was matched to."""
+    claims = []
+    for name, symbol in SYMBOLS.items():
+        for method in list(paper.METHODS)[1:]:
+            label = f"Ratio for {symbol}, {paper.METHODS[method]}"
+            theirs = f"{their_ratio(name, method):.2f}"
+            ours = matched.jackknife(name, method)
+            spread = matched.values(name, method).std()
+            claim = judge(label, theirs, ours, spread)
+            claims.append(claim._replace(testable=name == "projected"))
+    ours = matched.jackknife("anisotropic", "true")
+    claim = judge("True χ² of ξ", paper.CHI2_TRUE["anisotropic"], ours)
+    return [*claims, claim._replace(testable=False)]
+
+
+def self_term(thickness: float, n_layers: int = 400) -> float:
+    """How far the variance of a shell of radius one falls below one."""
+    across = (np.arange(n_layers) + 0.5) / n_layers - 0.5
+    radii = 1 + thickness * across
+    volumes = np.outer(radii, radii) ** 2
+    covariances = 1 / np.maximum.outer(radii, radii)
+    return 1 - np.average(covariances, weights=volumes)
+
+
+def theory(n_shells: int = 400) -> list[Claim]:
+    """The paper's Section 2, from the middle of large matrices."""
+    radii = np.arange(1.0, n_shells + 1)
+    middle = n_shells // 2
+    cov = 1 / np.maximum.outer(radii, radii)
+    fisher = dc.correlation(np.linalg.inv(cov))
+    factor = np.linalg.cholesky(fisher)
+    values, vectors = np.linalg.eigh(fisher)
+    root = vectors * np.sqrt(values) @ vectors.T
+    power = np.log2(self_term(2e-3) / self_term(1e-3))
+    found = [
+        ("Fisher matrix, −1/2", "-0.50", fisher[middle + 1, middle]),
+        ("Cholesky factor, −1/√2", "-0.71", factor[middle + 1, middle]),
+        ("Symmetric root, 9/10", "0.90", root[middle, middle]),
+        ("Power of the thickness in the self-term", "2.0", power),
+    ]
+    return [judge(name, text, Estimate(x, 0)) for name, text, x in found]
 
 
 # %% tags=["hide-input", "remove-output"]
 study = Study()
-SYMBOLS, BEST = {"projected": "w", "anisotropic": "ξ"}, "cholesky3+eps"
+bins = study.suite.bins
+w = study.statistic("projected")
+xi = study.statistic("anisotropic")
+cards = from_the_covariances(w, xi, bins)
 
+# Which verdicts would change with the box's density in the estimator?
+other_w = study.statistic("projected", "global")
+other_xi = study.statistic("anisotropic", "global")
+other_cards = from_the_covariances(other_w, other_xi, bins)
+for section, others in other_cards.items():
+    for index, other in enumerate(others):
+        claim = cards[section][index]
+        changes = claim.agrees != other.agrees
+        cards[section][index] = claim._replace(needs_our_density=changes)
 
-def theory(n: int = 400) -> list[Claim]:
-    """Section 2, from the middle of large matrices."""
-    r, mid = np.arange(1.0, n + 1), n // 2
-    fisher = dc.correlation(np.linalg.inv(1 / np.maximum.outer(r, r)))
-    factor = np.linalg.cholesky(fisher)
-    values, vectors = np.linalg.eigh(fisher)
-    root = vectors[mid] ** 2 @ values**0.5
-
-    def self_term(thickness: float) -> float:
-        shell = 1 + thickness * ((np.arange(n) + 0.5) / n - 0.5)
-        volumes = np.outer(shell, shell) ** 2
-        return 1 - np.average(1 / np.maximum.outer(shell, shell), weights=volumes)
-
-    order = np.log2(self_term(2e-3) / self_term(1e-3))
-    found = (
-        (
-            "Thin shells: Fisher matrix, off-diagonal",
-            "-0.50",
-            fisher[mid, mid + 1],
-        ),
-        ("Thin shells: Cholesky factor (−1/√2)", "-0.71", factor[mid + 1, mid]),
-        ("Thin shells: symmetric root (9/10)", "0.90", root),
-        ("Order of a shell's self-term in its thickness", "2.0", order),
-    )
-    return [judge(claim, theirs, Estimate(x, 0)) for claim, theirs, x in found]
-
-
-def suppression(statistic: Statistic) -> Claim:
-    ours = statistic.jackknife(
-        lambda s: 100 - 100 * s.residual(BEST) / s.residual()
-    )
-    theirs = paper.REMARKS[f"suppression, {statistic.name}"]
-    return judge(
-        f"Correlation removed from {SYMBOLS[statistic.name]}, %", theirs, ours
-    )
-
-
-def residual(statistic: Statistic, method: str) -> Claim:
-    claim = f"{SYMBOLS[statistic.name]}, {paper.METHODS[method]}"
-    ours = statistic.jackknife(Statistic.residual, method)
-    return judge(claim, paper.RESIDUAL[statistic.name][method], ours)
-
-
-def ratio(name: str, method: str) -> Claim:
-    claim, matched = f"{SYMBOLS[name]}, {paper.METHODS[method]}", family(study)
-    ours, spread = (
-        matched.jackknife(name, method),
-        matched.values(name, method).std(),
-    )
-    return judge(claim, f"{their_ratio(name, method):.2f}", ours, spread)
-
-
-def kernels(statistic: Statistic, factor: str) -> Claim:
-    """All the weights of one family of kernels, as one claim."""
-    pulls = {}
-    for method, printed in paper.WEIGHTS[statistic.name].items():
-        for name in printed if method.startswith(factor) else ():
-            ours, (low, high) = (
-                statistic.weight(method, name),
-                rounds_to(printed[name]),
-            )
-            gap = max(low - ours.value, ours.value - high, 0)
-            pulls[name] = gap / (np.sqrt(2) * ours.error)
-    limit = -ndtri(ndtr(-2) / len(pulls))
-    verdict = "reproduced" if max(pulls.values()) <= limit else "differs"
-    claim = f"{SYMBOLS[statistic.name]}, {paper.METHODS[factor + '3'][:-2]}"
-    worst = f"{max(pulls.values()):.1f} (limit {limit:.1f})"
-    return Claim(claim, f"{len(pulls)}", worst, verdict)
-
-
-def figure_4(w: Statistic) -> list[Claim]:
-    bins = study.suite.bins
-    d = (bins.perp_edges[1:] + bins.perp_edges[:-1]) / 2
-    inner, outer = d < 0.15 * d[-1], d > 0.8 * d[-1]
-
-    def feature(part: Statistic, index: int) -> float:
-        old, old_cov = figures.weighted_curve(part, bins)
-        new, cov = figures.weighted_curve(
-            part, bins, part.transforms[BEST].windows
-        )
-        old_trough, trough = np.where(inner, np.inf, [old, new]).argmin(axis=1)
-        old_level, level = old[outer].mean(), new[outer].mean()
-        return (
-            d[np.where(inner, new, -np.inf).argmax()],
-            d[trough],
-            d[old_trough] - d[trough],
-            (level - new[trough]) / (old_level - old[old_trough]),
-            new[0] / old[0],
-            level / old_level,
-            np.median(np.sqrt(np.diag(cov) / np.diag(old_cov))),
-        )[index]
-
-    statements = (
-        ("The peak is at, Mpc", paper.REMARKS["peak, Mpc"]),
-        ("The trough is at, Mpc", paper.REMARKS["trough, Mpc"]),
-        ("The original's trough lies further out, by Mpc", (0.1, np.inf)),
-        ("The trough is much deeper, by a factor", (1.5, np.inf)),
-        ("The curves start around the same value, ratio", (0.8, 1.25)),
-        ("They level off at about the same value, ratio", (0.8, 1.25)),
-        ("The error bars grow, by a median factor", (2.0, np.inf)),
-    )
-    return [judge(*s, w.jackknife(feature, i)) for i, s in enumerate(statements)]
-
-
-def rivalry(w: Statistic, size: str) -> Claim:
-    root, cholesky = methods = f"fs{size}", f"cholesky{size}"
-    top, bottom = (
-        rounds_to(paper.RESIDUAL[w.name][method]) for method in methods
-    )
-    ours = w.jackknife(lambda part: part.residual(root) / part.residual(cholesky))
-    claim = f"Residual of {paper.METHODS[root]} over {paper.METHODS[cholesky]}"
-    return judge(claim, (top[0] / bottom[1], top[1] / bottom[0]), ours)
-
-
-def remarks(w: Statistic) -> list[Claim]:
-    def fisher(part: Statistic) -> float:
-        return np.diag(dc.correlation(np.linalg.inv(part.cov)), 1).mean()
-
-    def pedestal(part: Statistic) -> float:
-        return (
-            -100 * part.transforms[BEST].parameters["eps"] * (len(part.mean) - 4)
-        )
-
-    keys = (
-        "first off-diagonal of the Fisher matrix",
-        "rescaling by the pedestal, %",
-    )
-    found = zip(keys, map(w.jackknife, (fisher, pedestal)), strict=True)
-    return [judge(f"The {key}", paper.REMARKS[key], ours) for key, ours in found]
-
-
-def cards_for(density: str) -> dict[str, list[Claim]]:
-    w, _ = both = [study.statistic(name, density) for name in SYMBOLS]
-    return {
-        "headline": [suppression(s) for s in both],
-        "residuals": [residual(s, m) for s in both for m in paper.METHODS],
-        "weights": [kernels(s, f) for s in both for f in ("cholesky", "fs")],
-        "figure": figure_4(w),
-        "remarks": [*remarks(w), *(rivalry(w, n) for n in ("2", "3", "3+eps"))],
-    }
-
-
-cards = cards_for("own")
-for kind, others in cards_for("global").items():
-    for index, (claim, other) in enumerate(zip(cards[kind], others, strict=True)):
-        dagger = " †" * (claim.verdict != other.verdict)
-        cards[kind][index] = claim._replace(claim=claim.claim + dagger)
+cards["chi2"] = chi2_test(family(study))
 cards["theory"] = theory()
-cards["chi2"] = [ratio(name, m) for name in SYMBOLS for m in [*paper.METHODS][1:]]
-true_xi = family(study).jackknife("anisotropic", "true")
-cards["chi2"].append(judge("ξ, true χ²", paper.CHI2_TRUE["anisotropic"], true_xi))
+
+# %% tags=["remove-cell"]
+import html
+import re
+
+from IPython.display import display
+
+
+def gap_text(claim: Claim) -> str:
+    if claim.gap == np.inf:
+        return "outside"
+    if claim.limit != LIMIT:
+        return f"{claim.gap:.1f} (limit {claim.limit:.1f})"
+    return f"{claim.gap:.1f}"
+
+
+def show(header: list[str], rows: list[list[str]]) -> None:
+    """A table in which book.css makes a badge of each verdict."""
+    kinds = {label: kind for kind, label in VERDICTS.items()}
+    markup = []
+    plain = []
+    for number, row in enumerate([header, *rows]):
+        tag = "th" if number == 0 else "td"
+        texts = [re.sub(r"(?<!\w)-(?=\d)", "−", text) for text in row]
+        cells = []
+        for text in texts:
+            content = html.escape(text)
+            if text in kinds:
+                content = f'<span class="verdict {kinds[text]}">{content}</span>'
+            cells.append(f"<{tag}>{content}</{tag}>")
+        markup.append(f"<tr>{''.join(cells)}</tr>")
+        plain.append(" | ".join(texts))
+    table = f"<thead>{markup[0]}</thead><tbody>{''.join(markup[1:])}</tbody>"
+    table = (
+        f'<div class="result-table"><table class="table">{table}</table></div>'
+    )
+    display({"text/html": table, "text/plain": "\n".join(plain)}, raw=True)
+
+
+def show_claims(section: str) -> None:
+    rows = []
+    for claim in cards[section]:
+        name = f"{claim.name} †" if claim.needs_our_density else claim.name
+        verdict = VERDICTS[claim.verdict]
+        rows.append([name, claim.theirs, claim.ours, gap_text(claim), verdict])
+    show(["Claim", "Paper", "Ours", "Gap", "Verdict"], rows)
+
 
 every = [claim for card in cards.values() for claim in card]
-for kind, card in (cards | {"all": every}).items():
-    differ = sum(claim.verdict == "differs" for claim in card)
-    page.quote(**{f"{kind}_hold": len(card) - differ, f"{kind}_differ": differ})
-page.quote(n_claims=len(every), label=study.label)
-page.quote(
-    removed_w=cards["headline"][0].ours, removed_xi=cards["headline"][1].ours
-)
+totals = tally(every)
+page.quote(n_claims=totals.total(), label=study.label)
+page.quote(**{f"n_{verdict}": totals[verdict] for verdict in VERDICTS})
+page.quote(n_repeats=len(every) - totals.total())
+removed_w, removed_xi = cards["headline"]
+page.quote(removed_w=removed_w.ours, removed_xi=removed_xi.ours)
 
 # %% [markdown]
-# Of {glue:text}`n_claims` claims, {glue:text}`all_hold` are reproduced and {glue:text}`all_differ` differ. They share their mocks, so
-# they are not independent tests. They rest on {glue:text}`label`
+# ## The tally
+#
+# We count {glue:text}`n_claims` claims. Each is stated in the paper, and none restates another. A
+# further {glue:text}`n_repeats` comparisons only combine numbers that are already counted, so we show
+# those without counting them.
+
+# %% tags=["remove-input"]
+SECTIONS = {
+    "residuals": "Residuals",
+    "chi2": "χ² test",
+    "weights": "Weights",
+    "figure": "Curve",
+    "fisher": "Fisher matrix",
+    "theory": "Theory",
+}
+rows = []
+for verdict, label in VERDICTS.items():
+    if verdict == "unexplained" and totals[verdict] == 0:
+        continue
+    counts = [tally(cards[section])[verdict] for section in SECTIONS]
+    assert sum(counts) == totals[verdict]
+    cells = [str(count) if count else "·" for count in counts]
+    rows.append([label, str(totals[verdict]), *cells])
+show(["Verdict", "All", *SECTIONS.values()], rows)
+
+# %% [markdown]
+# The claims share their mocks, so they are not independent tests, and the tally is only a summary. It
+# rests on {glue:text}`label`
+#
+# Some of the agreement is also of our own making. We chose the [density behind the random
+# counts](differences.py#which-density) by looking at the paper, and a dagger, †, marks each verdict
+# that would change if we took the box's density instead.
 #
 # ## The headline
 #
-# This is the share of the mean residual that Cholesky 3+ε removes.
+# The paper's main claim is the share of the correlation between bins that its Cholesky 3+ε kernel
+# removes. That share follows from two residuals of the next table, before and after the kernel, so
+# the tally counts those and not this.
 
 # %% tags=["remove-input"]
-page.table(HEADER, cards["headline"])
+show_claims("headline")
 
 # %% [markdown]
 # ## The residuals
+#
+# These are the mean residuals of the paper's [Table 1](projected.py#table-1) and [Table
+# 2](anisotropic.py#table-2).
 
 # %% tags=["remove-input"]
-page.table(HEADER, cards["residuals"])
+show_claims("residuals")
+
+
+# %% tags=["remove-cell"]
+def forward_residual(part: Statistic, method: str) -> float:
+    forward = dc.fit(part.cov, method, scale=part.mean, direction="forward")
+    return dc.mean_residual(forward.covariance)
+
+
+for method in "cholesky2", "cholesky3":
+    ours = w.jackknife(forward_residual, method)
+    claim = judge(method, paper.RESIDUAL[w.name][method], ours)
+    page.quote(**{f"forward_{method}": claim.ours})
+    page.quote(".1f", **{f"forward_gap_{method}": claim.gap})
 
 # %% [markdown]
+# **Cholesky 2 and Cholesky 3 for $w$: our reading or our mocks.** Either would be enough. The paper's
+# text and its equations put these kernels' weights on opposite sides of a bin, and we follow the
+# equations. On the other side, the same weights leave {glue:text}`forward_cholesky2` and
+# {glue:text}`forward_cholesky3`. The gaps are then {glue:text}`forward_gap_cholesky2` and
+# {glue:text}`forward_gap_cholesky3` standard errors, so both would agree.
+#
+# That does not prove that the paper used the other side, and [other evidence favours
+# ours](differences.py#reading-the-paper). These two residuals are also sensitive to our haloes.
+# Giving the haloes [outskirts](differences.py#what-each-ingredient-does) raises each of them by more
+# than half of its gap.
+#
 # ## The χ² test
 #
-# These are the ratios of diagonal to true $\chi^2$ that [the matched perturbation](chi2.py) predicts, and
-# the one true $\chi^2$. The three numbers that were matched are not counted. For a ratio, the scatter over
-# the family of perturbations adds to the error of the difference. We have not tried the other density here.
+# Each ratio is the $\chi^2$ that the error bars suggest, divided by the true $\chi^2$, for [a
+# perturbation that we rebuilt](chi2.py) to match three of the paper's numbers. Those three are not
+# listed. Many perturbations match, and we add their scatter to the standard error of each ratio. We
+# have not tried the box's density here.
 
 # %% tags=["remove-input"]
-page.table(HEADER, cards["chi2"])
+show_claims("chi2")
 
 # %% [markdown]
+# **For $w$: a test, but a weak one.** Even [random perturbations](chi2.py#twelve-predictions) give
+# much the same ratios, once their untransformed ratio is the paper's. So these six depend little on
+# our guess of the perturbation, and we count them. But they are not hard to meet, and with another
+# guess of the volume one of them is {glue:text}`chi2.py::gap_fitted_w:s` away.
+#
+# **For $\xi$: not testable.** We had to guess both the paper's perturbation and the volume of its
+# survey, and [these seven numbers depend on the guesses](chi2.py#the-volume-is-a-guess). The true
+# $\chi^2$ above is for one box, and {glue:text}`chi2.py::fitted_volume:s` boxes would give the
+# paper's. With half a box, the six ratios are all within {glue:text}`chi2.py::gap_half_box:s` of the
+# paper's. So we count none of the seven, not even a ratio that agrees, as reproduced or as differing.
+#
 # ## The weights
 #
-# All the weights of a family of kernels are one claim. We take the largest gap between ours and the
-# paper's, in standard errors. Among many weights one will stray by chance, so the limit rises with their
-# number. The weights themselves are in the chapters on [$w$](projected.py#table-1) and [$\xi$](anisotropic.py).
+# All the weights of one kind of kernel make one claim, and we give the largest of their gaps. Among
+# many weights, one is likely to stray beyond two standard errors by chance. So we raise the limit
+# with the number of weights, to keep the chance of a false alarm the same. The weights themselves are
+# in the chapters on [$w$](projected.py#table-1) and
+# [$\xi$](anisotropic.py#from-diagonals-to-a-stencil).
 
 # %% tags=["remove-input"]
-page.table(["Kernels", "Weights", "Largest gap", "Verdict"], cards["weights"])
+show_claims("weights")
 
 # %% [markdown]
+# **For $w$: probably our mocks.** In each kernel the one weight that differs is the pedestal. With
+# plainer haloes, it [moves toward the paper's value](differences.py#why-our-pedestals-are-deeper) by
+# much or all of the gap.
+#
+# **For $\xi$: our mocks or our reading, as a guess.** We have not found the cause. The paper itself
+# says that its weights depend on the galaxy sample, and [how a whitener is
+# reduced](differences.py#reading-the-paper) changes them too. The gaps do little harm: on our mocks,
+# the paper's weights [leave nearly the paper's
+# residuals](differences.py#a-test-that-needs-no-reduction).
+#
 # ## The transformed curve
 #
-# These are the paper's statements about [its Figure 4](projected.py#does-it-still-look-like-w). Where it
-# gives no number, the range is our reading of its words. Peaks and troughs are read at the centres of
-# bins, a third of a Mpc apart, so a verdict there can turn on one bin.
+# These are the paper's statements about [its Figure 4](projected.py#does-it-still-look-like-w), which
+# shows $d_\perp w$ before ("old") and after ("new") the Cholesky 3+ε kernel. The paper gives numbers
+# for the peak, the trough and the error bars. The other ranges are our reading of its words, such as
+# "around the same value". A position is the centre of a bin, and has no error when it is the same
+# whichever box we leave out.
 
 # %% tags=["remove-input"]
-page.table(HEADER, cards["figure"])
+show_claims("figure")
+
+# %% tags=["remove-cell"]
+printed_kernel = paper.kernel(w.name, BEST, w.shape)
+printed_kernel /= printed_kernel.sum(axis=1, keepdims=True)
+trough = features(w, bins, printed_kernel)["trough"]
+page.quote(".2f", printed_trough=trough, bin_width=bins.perp_edges[1])
 
 # %% [markdown]
-# ## Other remarks on w
+# **The trough: our mocks or our reading, as a guess.** Bins are {glue:text}`bin_width` Mpc wide, and
+# our trough is one bin short of the paper's range. Our fitted weights are not the cause, since the
+# paper's own weights put our trough at {glue:text}`printed_trough` Mpc too. That leaves the shape of
+# our mean $w$, or our reading of what the figure plots.
 #
-# The last three ask by how much the Cholesky kernels beat the roots. Their ranges are what the rounding
-# of the paper's table allows.
+# ## The Fisher matrix
+#
+# The paper gives a rough value for the entries beside the diagonal of the reduced inverse covariance
+# of $w$.
 
 # %% tags=["remove-input"]
-page.table(HEADER, cards["remarks"])
+show_claims("fisher")
 
 # %% [markdown]
+# We find the same value, but [another reason for it](limits.py#slope-or-shot-noise). The value is
+# only half of the ideal $-\tfrac12$. The paper puts that down to the slope of $\xi$, but in our mocks
+# the main cause is shot noise, the scatter from having few galaxies. An explanation is not a number,
+# so the rule does not score it.
+#
 # ## The theory
 #
-# The first three check the paper's algebra, which is exact for shells of no thickness.
+# Here we check the paper's Section 2 with large matrices, so there are no mocks and no errors. The
+# first three rows are entries of the ideal matrices for shells of no thickness.
 
 # %% tags=["remove-input"]
-page.table(HEADER, cards["theory"])
+show_claims("theory")
+
+# %% [markdown]
+# **The self-term: the paper's error.** A real shell has a thickness, which lowers its variance by an
+# amount that we call the self-term. The paper says that this goes as the square of the thickness, and
+# drops it. It goes as the first power. [The algebra](theory.py#shells-have-thickness) shows this, the
+# sum behind this table agrees, and [simulated fields](limits.py#simulated-gaussian-fields) confirm
+# the term.
+#
+# So even the ideal inverse covariance links a bin to more than its two neighbours. The extra links
+# fade fast, and the paper's kernels are fitted to mocks and not taken from the theory, so none of its
+# measured results is affected.
+#
+# ## Shown, but not counted
+#
+# Like the two headline numbers, these comparisons repeat others, so they are not in the tally.
+
+# %% tags=["remove-input"]
+show_claims("repeats")
+
+# %% [markdown]
+# The paper says that its pedestal rescales the curve by 10 to 20%. We take that to be $\epsilon$
+# times the number of bins on which it falls, so the first row restates the pedestal of Cholesky 3+ε,
+# which is counted among the weights.
+#
+# The other rows divide one residual of $w$ by another. The paper does not state these ratios; the
+# ranges are what the rounding of its table allows. Two of them differ because our Cholesky 2 and
+# Cholesky 3 do. What the paper does say is that each Cholesky kernel beats its FS counterpart, and
+# all three ratios are indeed above one.

@@ -1,17 +1,15 @@
-"""The book's own machinery: errors, verdicts and tables."""
+"""The book's own machinery: errors, the paper's numbers and tables."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import decorrelate as dc
-from decorrelate.book import Estimate, Statistic, Study, _page as page, paper
+from decorrelate.book import Statistic, Study, _page as page, paper
 from decorrelate.book._study import chosen_suite
 from decorrelate.mocks import Suite
 from helpers import PAPER_METHODS, draw, markov
-from references import run_cells
 
-judge = run_cells("scorecard", ["def judge"]).judge
 SAMPLES = np.random.default_rng(0).normal(size=(80, 3))
 STATISTIC = Statistic("test", SAMPLES, np.arange(80) // 10, (3,))
 
@@ -23,28 +21,9 @@ def test_the_jackknife_of_a_mean_is_its_standard_error_over_boxes():
 
 
 def test_halves_share_no_box():
-    first, second = (set(half.box) for half in STATISTIC.halves(3))
-    assert (len(first), len(second), first & second) == (4, 4, set())
-
-
-@pytest.mark.parametrize(
-    ("published", "value", "error", "verdict"),
-    [
-        ("0.50", 0.504, 0, "reproduced"),
-        ("0.50", 0.506, 0, "differs"),
-        ("0.50", 0.53, 0.01, "reproduced"),
-        ("0.50", 0.54, 0.01, "differs"),
-        ((2, np.inf), 7, 0, "reproduced"),
-        ((2, 3), 1.9, 0.01, "differs"),
-    ],
-)
-def test_the_scorecard_s_rule(published, value, error, verdict):
-    assert judge("", published, Estimate(value, error)).verdict == verdict
-
-
-def test_a_spread_widens_the_rule_in_quadrature():
-    verdicts = [judge("", "0.50", Estimate(0.545, 0.01), s).verdict for s in (0.014, 0.015)]
-    assert verdicts == ["differs", "reproduced"]  # the gap of 0.04 needs a spread of 0.01414
+    first, second = STATISTIC.halves(3)
+    assert len(set(first.box)) == len(set(second.box)) == 4
+    assert set(first.box).isdisjoint(second.box)
 
 
 def test_the_paper_s_pictures_hold_as_many_weights_as_its_table_says():
@@ -61,7 +40,9 @@ def test_the_paper_s_weights_land_where_its_equations_put_them():
     assert row[3:10] == pytest.approx([-0.086, -0.165, 1, -0.165, -0.086, -0.053, -0.011])
     upper = paper.kernel("anisotropic", "cholesky2", (15, 9))
     assert not np.tril(upper, -1).any()
-    assert (upper[40, 41], upper[40, 49], np.count_nonzero(upper[40])) == (-0.153, -0.088, 7)
+    assert upper[40, 41] == -0.153
+    assert upper[40, 49] == -0.088
+    assert np.count_nonzero(upper[40]) == 7
     assert upper[8, 9] == 0  # the end of one column of the grid, and the start of the next
 
 
