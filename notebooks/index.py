@@ -7,143 +7,231 @@
 # ---
 
 # %% tags=["remove-cell"]
+import itertools
+
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.stats import rankdata
 
-from decorrelate import plots
 from decorrelate.book import Study, _page as page, paper
 from decorrelate.book._tables import their_ratio
 
 page.start()
 study = Study()
-w, xi = study.statistic("projected"), study.statistic("anisotropic")
+w = study.statistic("projected")
+xi = study.statistic("anisotropic")
 
-fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.1), sharey=True)
-panels = {"before": w.cov, "after": w.transforms["cholesky3+eps"].covariance}
-for ax, (title, cov) in zip(axes, panels.items(), strict=True):
-    extent = 0, study.suite.bins.perp_max
-    image = plots.correlation(cov, ax=ax, extent=extent, label="separation [Mpc]")
-    ax.set_title(title)
-    ax.label_outer()
-fig.colorbar(image, ax=axes, label="correlation", shrink=0.85)
+
+def longest_run(misses: np.ndarray) -> list[int]:
+    """The longest stretch of bins that lie on one side of the truth."""
+    stretches = itertools.groupby(range(len(misses)), lambda i: misses[i] > 0)
+    return max((list(stretch) for _, stretch in stretches), key=len)
+
+
+# Every sub-volume's departure from the truth, and the error bars.
+transform = w.transforms["cholesky3+eps"]
+misses = {"before": w.samples - w.mean}
+misses["after"] = transform.apply(misses["before"])
+errors = {"before": np.sqrt(np.diag(w.cov)), "after": transform.errors}
+
+# The typical sub-volume is the nearest to the middle rank in four respects.
+traits = []
+for stage in misses:
+    pulls = misses[stage] / errors[stage]
+    runs = [len(longest_run(row)) for row in pulls]
+    traits += [runs, np.sum(pulls**2, axis=1)]
+    page.quote(".0f", **{f"run_{stage}": np.median(runs)})
+ranks = rankdata(traits, axis=1)
+off_centre = ranks - ranks.mean()
+typical = np.argmin(np.sum(off_centre**2, axis=0))
+
+coin_tosses = np.random.default_rng(0).normal(size=w.samples.shape)
+chance_runs = [len(longest_run(row)) for row in coin_tosses]
+page.quote(".0f", run_chance=np.median(chance_runs))
+page.quote(".0%", within=np.mean(np.abs(misses["after"]) < errors["after"]))
+page.quote(n_surveys=f"{len(w.samples):,}", label=study.label)
+
+# %% tags=["remove-cell"]
+edges = study.suite.bins.perp_edges
+separation = (edges[:-1] + edges[1:]) / 2
+truth = separation * w.mean
+run = longest_run(misses["before"][typical])
+in_run = np.isin(np.arange(len(truth)), run)
+side = "above" if misses["before"][typical, run[0]] > 0 else "below"
+
+TITLES = {
+    "before": "The problem: errors move together",
+    "after": "The cure: points scatter freely",
+}
+REMARKS = {
+    "before": f"{len(run)} points in a row lie {side}\nthe truth. A discovery?",
+    "after": "No: here they fall\non both sides.",
+}
+fig, axes = plt.subplots(1, 2, figsize=(7.8, 3.9))
+for ax, stage in zip(axes, misses, strict=True):
+    points = truth + separation * misses[stage][typical]
+    bars = separation * errors[stage]
+    ax.plot(separation, truth, "k", lw=1.8, label="the truth")
+    for chosen, style in (~in_run, "C0o"), (in_run, "C1s"):
+        ax.errorbar(
+            separation[chosen], points[chosen], bars[chosen], fmt=style, lw=1
+        )
+    ax.axvspan(edges[run[0]], edges[run[-1] + 1], color="C1", alpha=0.1, lw=0)
+    ax.margins(x=0.01)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the remark
+    ax.annotate(
+        REMARKS[stage],
+        (0.97, 0.97),
+        xycoords="axes fraction",
+        ha="right",
+        va="top",
+        color="C1",
+        weight="bold",
+        size=11,
+    )
+    ax.set_title(TITLES[stage], weight="bold", size=11.5)
+    ax.set_xlabel("separation of galaxies [Mpc]")
+axes[0].set_ylabel("strength of clustering")
+axes[0].legend(loc="lower left", borderaxespad=0.1)
 page.figure("idea", fig)
 
-residuals, ratios = {}, {}  # the paper's and ours, by statistic and method
-for statistic, symbol in (w, "w"), (xi, "ξ"):
-    name, delta = statistic.name, study.matched(statistic.name)
-    for method, label in paper.METHODS.items():
-        theirs = float(paper.RESIDUAL[name][method])
-        residuals[symbol, label] = theirs, statistic.residual(method)
-        if method != "none":
-            ours = statistic.chi2_ratio(method, delta)
-            ratios[symbol, label] = their_ratio(name, method), ours
+# %% tags=["remove-cell"]
+STYLES = {"projected": ("C0o", "$w$"), "anisotropic": ("C1s", r"$\xi$")}
 
-fig, axes = plt.subplots(1, 2, figsize=(6.8, 3.7))
-for ax, kind, title, pairs, ticks in (
-    (axes[0], "residual", "correlation left", residuals, [0.02, 0.05, 0.2, 0.6]),
-    (axes[1], "ratio", "χ² by eye / true", ratios, [0.7, 1, 2, 3]),
-):
+
+def compare(ax: plt.Axes, pairs: dict[str, list], ticks: list[float]) -> float:
+    """Plot our numbers against the paper's, and return the largest gap."""
     ends = np.array([ticks[0], ticks[-1]])
     ax.fill_between(ends, 0.9 * ends, 1.1 * ends, color="0.88", label="±10%")
-    for symbol, style in ("w", "C0o"), ("ξ", "C1s"):
-        points = np.array([pairs[key] for key in pairs if key[0] == symbol])
-        ax.loglog(*points.T, style, ms=5, label=symbol)
-    ax.set(title=title, xlabel="the paper", xlim=ends, ylim=ends, aspect="equal")
+    gaps = []
+    for name, (style, symbol) in STYLES.items():
+        theirs, ours = np.transpose(pairs[name])
+        ax.loglog(theirs, ours, style, ms=5, label=symbol)
+        gaps.extend(np.abs(ours / theirs - 1))
+    ax.set(xlabel="the paper", xlim=ends, ylim=ends, aspect="equal")
     ax.minorticks_off()
     ax.set_xticks(ticks, map(str, ticks))
     ax.set_yticks(ticks, map(str, ticks))
-    gaps = {key: abs(ours / theirs - 1) for key, (theirs, ours) in pairs.items()}
-    page.quote(".0%", **{f"{kind}_gap": max(gaps.values())})
-    page.quote(**{f"{kind}_close": sum(gap < 0.1 for gap in gaps.values())})
-    page.quote(
-        **{f"{kind}_worst": "{1} for {0}".format(*max(gaps, key=gaps.get))}
-    )
-axes[0].set_ylabel("ours")
-axes[1].legend(loc="lower right")
+    return max(gaps)
+
+
+residuals = {name: [] for name in STYLES}
+ratios = {name: [] for name in STYLES}
+for statistic in w, xi:
+    name = statistic.name
+    delta = study.matched(name)
+    for method in paper.METHODS:
+        theirs = float(paper.RESIDUAL[name][method])
+        residuals[name].append((theirs, statistic.residual(method)))
+        if method != "none":  # that ratio was matched, so it tests nothing
+            ours = statistic.chi2_ratio(method, delta)
+            ratios[name].append((their_ratio(name, method), ours))
+
+fig, (left, right) = plt.subplots(1, 2, figsize=(6.8, 3.7))
+residual_gap = compare(left, residuals, [0.02, 0.05, 0.2, 0.6])
+ratio_gap = compare(right, ratios, [0.7, 1, 2, 3])
+for name in STYLES:
+    left.plot(*residuals[name][0], "ko", ms=12, mfc="none")  # no transform
+left.set(title="correlation between errors", ylabel="this book")
+right.set(title="misfit by eye / true misfit")
+right.legend(loc="lower right")
 page.figure("against", fig)
-page.quote(label=study.label)
+page.quote(".0%", residual_gap=residual_gap, ratio_gap=ratio_gap)
 
 # %% [markdown]
 # # Decorrelating the galaxy correlation function
 #
-# The bins of a galaxy correlation function share most of their errors, so its error bars mislead the
-# eye. {cite:t}`yuan2019` found a simple cure: subtract from each bin a little of its nearest
-# neighbours. What is left has nearly independent errors, and still looks like the original curve. This
-# book explains why, tests the paper's claims, and comes with a library to
-# [do the same to your data](your-data.py).
+# This book explains and reproduces a paper by Sihan Yuan and Daniel Eisenstein (2019),
+# [*Decorrelating the errors of the galaxy correlation function with compact transformation
+# matrices*](https://arxiv.org/abs/1901.05019).
+#
+# A *correlation function* measures how strongly galaxies cluster at each separation. Its points share
+# most of their errors, so they drift up and down together, and the eye finds features that are not
+# there. The paper's cure is simple: **subtract from each point a little of its neighbours.**
 #
 # ```{glue:figure} idea
 # :name: fig-idea
-# :alt: Two heat maps of the correlations between bins. Before the transform they are strong and widespread; after it they are almost blank.
+# :alt: Two plots of the same simulated measurement, with error bars, about the true curve. On the left, a long run of highlighted points lies on one side of the curve. On the right, after the cure, the bars are longer and the same points scatter on both sides.
 #
-# How strongly each bin's error follows each other's, before and after a transform with four
-# parameters. The diagonal, a bin with itself, is left white. New to this? [Start here](problem.py).
+# One simulated survey, before and after the cure is applied to its departures from the true curve.
+# The bars grow (note the scales), but no information is lost. This survey is [the most
+# typical](#the-first-figure) of {glue:text}`n_surveys`.
 # ```
+#
+# Why are a few neighbours enough? In an ideal case the errors at two separations are linked like the
+# energy of two charged shells, and [Gauss's law then implies](theory.py) that once you know the
+# errors of a point's two neighbours, the other points tell you nothing more about its error.
+#
+# New to this? [Start with the first chapter](problem.py). Have a measurement of your own? The book
+# comes with a Python library that [does the same to your data](your-data.py).
 #
 # ## Does the paper hold up?
 #
-# **Its headline does, and many of its details do not.** It treats two statistics: the correlation function
-# $\xi$ on a grid of separations, and the curve $w$ that is its projection. It claims to remove 95% of the
-# correlation from $w$ and 87% from $\xi$. We remove {glue:text}`scorecard.py::removed_w:s`% and {glue:text}`scorecard.py::removed_xi:s`%.
+# **Yes: its method works, and about as well as it says.** The paper treats two forms of the
+# correlation function. One is the curve above, called $w$. The other, $\xi$, is a map that keeps
+# separations along and across the line of sight apart. The paper removes 95% of the correlation
+# between the errors of $w$, and 87% for $\xi$. On our own simulated galaxies we remove
+# {glue:text}`scorecard.py::removed_w:s`% and {glue:text}`scorecard.py::removed_xi:s`%.
 #
-# A claim holds if we agree within two standard errors, which is often a few per cent. Of
-# {glue:text}`scorecard.py::n_claims:s` claims on [the scorecard](scorecard.py), **{glue:text}`scorecard.py::all_differ:s` differ**:
-#
-# | Kind of claim | Hold | Differ |
-# |---|--:|--:|
-# | The headline | {glue:text}`scorecard.py::headline_hold:s` | {glue:text}`scorecard.py::headline_differ:s` |
-# | The correlation left | {glue:text}`scorecard.py::residuals_hold:s` | {glue:text}`scorecard.py::residuals_differ:s` |
-# | The $\chi^2$ test | {glue:text}`scorecard.py::chi2_hold:s` | {glue:text}`scorecard.py::chi2_differ:s` |
-# | A transform's weights | {glue:text}`scorecard.py::weights_hold:s` | {glue:text}`scorecard.py::weights_differ:s` |
-# | The transformed curve | {glue:text}`scorecard.py::figure_hold:s` | {glue:text}`scorecard.py::figure_differ:s` |
-# | Other remarks on $w$ | {glue:text}`scorecard.py::remarks_hold:s` | {glue:text}`scorecard.py::remarks_differ:s` |
-# | The theory | {glue:text}`scorecard.py::theory_hold:s` | {glue:text}`scorecard.py::theory_differ:s` |
-#
-# The theory drops a bin's thickness as being of second order, and
-# [it is of first order](theory.py#shells-have-thickness). So even the ideal inverse covariance links a bin
-# to more than its two neighbours, though those links fade fast. The largest miss is the true $\chi^2$ of the
-# paper's test of $\xi$: we get {glue:text}`chi2.py::true_xi:s`, and it has {glue:text}`chi2.py::paper_xi:s`.
+# Some of our finer numbers differ from the paper's. Most likely that is because our simulations are
+# simpler, or because we read a step differently, and a few cannot be tested without details that the
+# paper leaves out. We found one slip in the paper's theory, [a small term that it should not have
+# dropped](theory.py#shells-have-thickness), and the method survives it. [The scorecard](scorecard.py)
+# gives every comparison, and the likely cause of each difference.
 #
 # ```{glue:figure} against
 # :name: fig-against
 # :alt: Two panels of our numbers against the paper's, on logarithmic axes. The points lie along the diagonal, nearly all within a ten per cent band.
 #
-# The paper's two tables against ours. Left: the correlation with no transform, and what each of its six
-# leaves. Right: the $\chi^2$ that the error bars suggest after each of the six, over the true one.
+# The paper's results against ours, for its six versions of the cure. Points on the diagonal agree.
+# Left: the average correlation between the errors of two points, with no cure (ringed) and after each
+# version. Right: how badly a wrong model seems to fit, judged from the new error bars, over how badly
+# it really fits.
 # ```
 #
-# Of the fourteen numbers on the left, {glue:text}`residual_close` are within 10% of the paper's. The furthest is
-# {glue:text}`residual_worst`, by {glue:text}`residual_gap`. The twelve on the right are within {glue:text}`ratio_gap`. They
-# are predicted after [matching three of its untransformed numbers](chi2.py), and for $w$ that matching alone
-# is enough to agree. These counts [vary with the seed](differences.py#new-boxes).
-#
-# ```{include} ../book/_measured/seeds.txt
-# :end-line: 1
-# ```
+# The largest gap is {glue:text}`residual_gap` on the left and {glue:text}`ratio_gap` on the right.
+# The right panel is the weaker test, because we had to [rebuild the paper's wrong model](chi2.py)
+# from three of its other numbers. [A second set of simulations](differences.py#new-boxes) agrees with
+# the paper a little less closely.
 #
 # ```{admonition} What this rests on
-# {glue:text}`label`
+# The paper placed its galaxies in the clumps of dark matter, or *haloes*, of a large simulation
+# called AbacusCosmos. Unless the book is [rebuilt on such haloes](../book/haloes.md), it uses [a fast
+# approximation](mocks.py). We simulate cubes of the universe, or *boxes*, and cut them into
+# *sub-volumes* that each stand for one survey. This build has {glue:text}`label`
 #
-# Unless the book is [rebuilt on N-body catalogues](../book/haloes.md), its haloes come from a
-# [fast approximate simulation](mocks.py). None of its numbers was fitted to the paper. But its
-# ingredients, our reading of the paper's recipe and our $\chi^2$ test [were chosen with the paper's tables in
-# view](differences.py).
+# No number in our simulation was fitted to the paper. But we chose its ingredients, and settled what
+# the paper leaves open, [with the paper's results in view](differences.py). So this is not a blind
+# test.
 # ```
 #
-# ## What we found beyond it
+# ## What we found beyond the paper
 #
-# - **The cure can overshoot.** The paper's prose and its equations describe mirror images of one
-#   transform. With the prose's, the error bars [can suggest](chi2.py#where-the-pedestal-overshoots) only
-#   {glue:text}`chi2.py::mirrored:s` of the true $\chi^2$, where the equations' give {glue:text}`chi2.py::backward:s`.
-# - **Its preferred transform moves features.** [For a survey like BOSS](kernels.py), the acoustic peak shifts by
-#   {glue:text}`kernels.py::peak_cholesky:s` Mpc/$h$. Its other, two-sided transform (FS 3+ε) hardly moves the peak:
-#   by {glue:text}`kernels.py::peak_fs:s` Mpc/$h$.
-# - **Our mock galaxies fall short of the ideal because they are sparse,** and not, as the paper has it,
-#   because their clustering has another slope. [Thinning them shows it](limits.py#slope-or-shot-noise).
-# - **The theory reaches further than it says:** [to every multipole](theory.py#multipoles), and
-#   [to the rings in which $w$ is measured](rings.py).
-# - **Its hope of needing fewer simulations comes true.** [An inverse covariance can be had](precision.py) from
-#   fewer simulations than bins, though [parameter errors then need care](bias.py).
+# - **The theory reaches further than the paper claims.** It is derived for separations in three
+#   dimensions, and [it also holds for $w$](rings.py).
+# - **One refinement can be dropped.** In one version of the cure, the share that is subtracted
+#   changes with separation, along a parabola. On our galaxies [the parabola gains
+#   nothing](projected.py#does-the-parabola-help): the average correlation is
+#   {glue:text}`projected.py::no_parabola:s` without it, and
+#   {glue:text}`projected.py::parabola_change:s` higher with it.
+# - **Our galaxies depart from the ideal case mainly because they are sparse.** The paper points
+#   instead to the shape of the correlation function. [Throwing galaxies
+#   away](limits.py#slope-or-shot-noise) tells the two causes apart.
+# - **It matters which neighbours are subtracted.** We tried six wrong models of $w$. With the
+#   neighbours at smaller separations, as in the paper's equations, the error bars show
+#   {glue:text}`chi2.py::backward_range:s` times the true misfit. With those at larger separations,
+#   which is our own library's default, [the cure can
+#   overshoot](chi2.py#where-the-pedestal-overshoots): the bars show
+#   {glue:text}`chi2.py::forward_range:s` times the true misfit.
+# - **Subtracting from one side moves a peak.** We tried the *acoustic peak*, a bump near 100 Mpc/$h$
+#   that serves as a cosmic ruler, at scales far beyond those that the paper treats. The paper's
+#   one-sided cure [moves it](kernels.py) by {glue:text}`kernels.py::peak_cholesky:s` Mpc/$h$, and our
+#   library's own `auto` method moves it further, by {glue:text}`kernels.py::peak_auto:s`. The paper's
+#   two-sided cure moves it by only {glue:text}`kernels.py::peak_fs:s`.
+# - **The paper's hope of needing fewer simulations comes true.** The same idea can [describe all the
+#   errors](precision.py) from fewer simulated surveys than the curve has points, though [the errors
+#   of a fitted model then need care](bias.py).
 #
 # ## Where to go next
 #
@@ -151,7 +239,23 @@ page.quote(label=study.label)
 # |---|---|
 # | Learn the idea | [Why the error bars mislead](problem.py), then onward in order |
 # | Play with it | [Four sliders](explore.py) |
-# | See it on a survey | [BOSS and KiDS](../book/published.md) |
-# | Referee the reproduction | [The mocks](mocks.py) and [differences from the paper](differences.py) |
+# | Find an equation or figure of the paper | [A map of the paper](../book/paper-map.md) |
+# | See it on real surveys | [Published covariances](../book/published.md) |
+# | Referee the reproduction | [The scorecard](scorecard.py), [the simulated galaxies](mocks.py) and [our choices](differences.py) |
 # | Draw honest error bars | [Use it on your data](your-data.py) |
 # | Rerun it all | [Running the book](../book/running.md) |
+#
+# ## The first figure
+#
+# The figure at the top shows $w$ times the separation, which flattens the steep fall of $w$. The
+# product is in Mpc², where a megaparsec (Mpc) is about three million light years. "The truth" is the
+# mean of all the simulated surveys. The survey was chosen by a rule. We ranked every survey by its
+# longest run of points on one side of the truth, and by how far its points stray in units of their
+# bars, both before and after the cure. The survey shown is the nearest to the middle of those four
+# rankings.
+#
+# Over all the surveys, the median of the longest run is {glue:text}`run_before` points before the
+# cure and {glue:text}`run_after` after it. Tossing a coin for each point gives
+# {glue:text}`run_chance`. After the cure, {glue:text}`within` of all points lie within one bar of the
+# truth, where Gaussian errors would give 68%. The cure shown is the paper's best for $w$, which also
+# [subtracts a very small share of all the other points](projected.py#the-pedestal).
