@@ -28,7 +28,7 @@ from .model import read_model
 from .precision_result import Precision
 
 Paths = PathLike | Sequence[PathLike]
-BinNumbers = int | slice | str | Iterable[int | slice | str]
+BinNumbers = ArrayLike | slice | Sequence[int | slice | str]
 Groups = Iterable[Hashable] | PathLike
 
 
