@@ -15,6 +15,7 @@ from decorrelate.book import Study
 from sockets import use_socket_files
 
 _MOST_PROCESSES = 4
+_HELP_WIDTH = "78"  # argparse leaves two columns empty, and the page shows 76
 _SLOWEST_FIRST = [
     "notebooks/limits",
     "notebooks/kernels",
@@ -35,7 +36,8 @@ class _CommandHelp(Directive):
 
     def run(self) -> list[nodes.Node]:
         command = [sys.executable, "-m", "decorrelate", self.arguments[0], "--help"]
-        text = subprocess.check_output(command, text=True, env=os.environ | {"COLUMNS": "80"})
+        environment = os.environ | {"COLUMNS": _HELP_WIDTH}
+        text = subprocess.check_output(command, text=True, env=environment)
         return [nodes.literal_block(text, text, language="text")]
 
 

@@ -41,12 +41,13 @@ PROBLEMS = r"""() => {
     ];
 }"""
 
-# The longest line of each block of code that needs scrolling. Solutions count; plumbing does not.
+# The longest line of each block of code that needs scrolling. Solutions count; plumbing
+# and printed text do not.
 CLIPPED = """() => {
     document.querySelectorAll(".tag_solution details, details.sd-dropdown")
         .forEach((details) => (details.open = true));
     return [...document.querySelectorAll("article .highlight pre")]
-        .filter((block) => !block.closest(".cell_output, details:not([open])"))
+        .filter((block) => !block.closest(".cell_output, .highlight-text, details:not([open])"))
         .filter((block) => block.scrollWidth > block.clientWidth)
         .map((block) => block.textContent.split("\\n").sort((a, b) => b.length - a.length)[0]);
 }"""
