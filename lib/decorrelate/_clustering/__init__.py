@@ -1,4 +1,1 @@
-"""From galaxies to pair counts, and on to w, ξ and their covariance.
-
-May import: _support.
-"""
+"""From galaxies to pair counts, and on to w, ξ and their covariance."""

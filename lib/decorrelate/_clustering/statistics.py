@@ -1,5 +1,7 @@
 """From pair counts in sub-volumes to ξ(d⊥, d∥) and w(d⊥), and on to their covariance."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support.checks import Array, as_samples, check_positive
 from .._support.messages import listed
+from .._support.whole_numbers import check_whole
 
 DENSITIES = ("own", "mixed", "global")
 KINDS = ("independent", "jackknife", "bootstrap")
@@ -14,10 +17,35 @@ KINDS = ("independent", "jackknife", "bootstrap")
 
 @dataclass(frozen=True, kw_only=True)
 class Bins:
-    """The grid on which pairs are counted, and the statistics made from it.
+    """The grid of cells in which pairs are counted, and the bins of w and ξ made from it.
 
-    w has every d⊥ bin, and reaches a total separation of ``par_max``. ξ has ``xi_shape`` bins,
-    each of ``xi_group`` counting cells. A box is cut ``divisions`` ways along each axis.
+    d⊥ is the separation across the line of sight, and d∥ the separation along it. The defaults
+    are the paper's.
+
+    Parameters
+    ----------
+    perp_max : float
+        The largest d⊥, in Mpc. It may not exceed ``par_max``.
+    n_perp : int
+        The number of equal cells in d⊥. Each is one bin of w.
+    par_max : float
+        The largest d∥, in Mpc. The integral that gives w stops at a total separation of this.
+    n_par : int
+        The number of equal cells in d∥.
+    xi_shape : tuple of two int
+        The number of bins of ξ in d⊥ and in d∥.
+    xi_group : tuple of two int
+        The number of cells, in d⊥ and in d∥, that are joined to make one bin of ξ. The product
+        with ``xi_shape`` must fit in the grid. Cells that are left over play no part in ξ.
+    divisions : int
+        A box is cut this many ways along each axis, into ``divisions**3`` sub-volumes.
+
+    Examples
+    --------
+    >>> from decorrelate.mocks import Bins
+    >>> coarse = Bins(n_perp=5, xi_shape=(5, 9), xi_group=(1, 3))
+    >>> coarse.perp_edges.tolist()
+    [0.0, 2.0, 4.0, 6.0, 8.0, 10.0]
     """
 
     perp_max: float = 10.0
@@ -29,9 +57,11 @@ class Bins:
     divisions: int = 5
 
     def __post_init__(self) -> None:
+        check_whole(self, "n_perp", "n_par", "divisions")
         check_positive(self, "perp_max", "n_perp", "par_max", "n_par", "divisions")
         needed = np.multiply(self.xi_shape, self.xi_group)
-        if needed.min() < 1 or (needed > (self.n_perp, self.n_par)).any():
+        counted = (self.n_perp, self.n_par)
+        if np.any(needed < 1) or np.any(needed > counted):
             raise ValueError(
                 f"xi_shape times xi_group is {needed.tolist()} cells, "
                 f"which must fit in the {self.n_perp} by {self.n_par} that are counted"
@@ -50,36 +80,66 @@ class Bins:
         return np.linspace(0, self.par_max, self.n_par + 1)
 
 
+def centres(edges: Array) -> Array:
+    """The midpoint of each bin."""
+    return (edges[:-1] + edges[1:]) / 2
+
+
+def check_density(density: str) -> None:
+    """Refuse a name that is not one of `DENSITIES`."""
+    if density not in DENSITIES:
+        raise ValueError(f"density must be one of {', '.join(DENSITIES)}, not {density!r}")
+
+
+def check_occupied(members: NDArray) -> None:
+    """Refuse a box that has a sub-volume without galaxies."""
+    empty = np.flatnonzero(members == 0)
+    if empty.size > 0:
+        raise ValueError(
+            f"sub-volumes {listed(empty)} of {len(members)} hold no galaxies; "
+            "check the box size, or use fewer divisions"
+        )
+
+
 def random_counts(
     members: NDArray, boxsize: float, perp_edges: Array, par_edges: Array, density: str = "own"
 ) -> Array:
     """The ordered pairs that unclustered galaxies would give in each sub-volume and cell.
 
-    They go as the product of two densities: the sub-volume's ``'own'`` twice, its own and the
-    box's (``'mixed'``), or the box's twice (``'global'``).
+    ``members`` is the number of galaxies in each sub-volume. The pairs go as the product of two
+    densities: the sub-volume's ``'own'`` twice, its own and the box's (``'mixed'``), or the box's
+    twice (``'global'``).
     """
-    if density not in DENSITIES:
-        raise ValueError(f"density must be one of {', '.join(DENSITIES)}, not {density!r}")
-    if not members.all():
-        raise ValueError(
-            f"sub-volumes {listed(np.flatnonzero(members == 0))} of {len(members)} hold no "
-            "galaxies; check the box size, or use fewer divisions"
-        )
-    power = 2 - DENSITIES.index(density)
-    product = members.astype(float) ** power * members.mean() ** (2 - power)
-    cells = np.outer(np.pi * np.diff(perp_edges**2), 2 * np.diff(par_edges))
-    return product[:, None, None] * cells / (boxsize**3 / len(members))
+    check_density(density)
+    check_occupied(members)
+    own = members.astype(float)
+    mean = members.mean()
+    if density == "own":
+        product = own**2
+    elif density == "mixed":
+        product = own * mean
+    else:
+        product = np.full(len(members), mean**2)
+
+    # A cell is two rings, one on each side of the galaxy along the line of sight.
+    ring_area = np.pi * np.diff(perp_edges**2)
+    cell_volume = np.outer(ring_area, 2 * np.diff(par_edges))
+    subvolume = boxsize**3 / len(members)
+    return product[:, None, None] * cell_volume / subvolume
 
 
 def anisotropic(counts: NDArray, randoms: Array, group: tuple[int, int] = (1, 1)) -> Array:
     """ξ of each sub-volume, in bins that join ``group`` cells. Left-over cells are unused."""
-    n_perp, n_par = np.floor_divide(counts.shape[1:], group)
+    return _join_cells(counts, group) / _join_cells(randoms, group) - 1
 
-    def rebin(cells: NDArray) -> NDArray:
-        whole = cells[:, : n_perp * group[0], : n_par * group[1]]
-        return whole.reshape(-1, n_perp, group[0], n_par, group[1]).sum(axis=(2, 4))
 
-    return rebin(counts) / rebin(randoms) - 1
+def _join_cells(cells: NDArray, group: tuple[int, int]) -> NDArray:
+    group_perp, group_par = group
+    n_perp = cells.shape[1] // group_perp
+    n_par = cells.shape[2] // group_par
+    used = cells[:, : n_perp * group_perp, : n_par * group_par]
+    grouped = used.reshape(-1, n_perp, group_perp, n_par, group_par)
+    return grouped.sum(axis=(2, 4))
 
 
 def projected(xi: Array, perp_edges: Array, par_edges: Array, *, sphere: bool) -> Array:
@@ -88,26 +148,47 @@ def projected(xi: Array, perp_edges: Array, par_edges: Array, *, sphere: bool) -
     It runs to the last d∥ edge or, with ``sphere``, to a total separation of that length, in
     which case the last cell counts in part.
     """
-    reach = np.sqrt(par_edges[-1] ** 2 - sphere * centres(perp_edges) ** 2)
-    lengths = np.diff(np.minimum(par_edges, reach[:, None]))
+    perp = centres(perp_edges)
+    if sphere:
+        reach = np.sqrt(par_edges[-1] ** 2 - perp**2)
+    else:
+        reach = np.full(len(perp), par_edges[-1], dtype=float)
+    edges_in_reach = np.minimum(par_edges, reach[:, None])
+    lengths = np.diff(edges_in_reach)
     return 2 * (xi * lengths).sum(axis=-1)
 
 
 def sample_covariance(samples: ArrayLike, kind: str = "independent") -> Array:
-    """The covariance of a measurement, from ``(n_realisations, n_bins)`` values.
+    """The covariance of a measurement, from its realisations.
 
-    ``kind`` is ``'independent'`` for mocks or sub-volumes, whose scatter is the error of one of
-    them; ``'bootstrap'`` for resampled estimates; or ``'jackknife'`` for leave-one-out estimates,
-    whose scatter is smaller than the error by a factor of about √n.
+    Parameters
+    ----------
+    samples : array_like of shape (n_realisations, n_bins)
+        A row for each realisation.
+    kind : {'independent', 'jackknife', 'bootstrap'}
+        What the rows are. ``'independent'`` is for mocks or sub-volumes, whose scatter is the
+        error of one of them. ``'bootstrap'`` is for resampled estimates. ``'jackknife'`` is for
+        leave-one-out estimates, whose scatter is smaller than the error by a factor of about √n.
+
+    Returns
+    -------
+    ndarray of shape (n_bins, n_bins)
+        The covariance of one independent realisation or, for the other two kinds, of the
+        measurement that was resampled.
+
+    Examples
+    --------
+    >>> import decorrelate as dc
+    >>> samples = [[1, 2], [2, 6], [3, 4]]
+    >>> dc.sample_covariance(samples).tolist()
+    [[1.0, 1.0], [1.0, 4.0]]
     """
     if kind not in KINDS:
         raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
     table = as_samples(samples)
     count = len(table)
     centred = table - table.mean(axis=0)
-    return centred.T @ centred * ((count - 1) / count if kind == "jackknife" else 1 / (count - 1))
-
-
-def centres(edges: Array) -> Array:
-    """The midpoint of each bin."""
-    return (edges[:-1] + edges[1:]) / 2
+    summed_products = centred.T @ centred
+    if kind == "jackknife":
+        return summed_products * ((count - 1) / count)
+    return summed_products * (1 / (count - 1))
