@@ -168,6 +168,10 @@ def test_redshift_space_moves_galaxies_along_z():
         (Suite, {"grid": 100}),
         (Suite, {"linking_length": 0}),
         (Suite, {"n_boxes": 2.5}),
+        (Suite, {"grid": 48.0}),
+        (Bins, {"n_perp": 30.5}),
+        (Bins, {"n_par": 30.5}),
+        (Bins, {"divisions": 2.5}),
     ],
 )
 def test_bad_settings(record, options):

@@ -1,5 +1,6 @@
 """Catalogues written here in the AbacusCosmos and Rockstar layouts, and read back."""
 
+import dataclasses
 import glob
 import gzip
 import json
@@ -104,6 +105,32 @@ def test_abacus_satellites_sit_on_their_own_halo_s_particles(tmp_path, dataset):
         return np.linalg.norm(offset, axis=1)
 
     assert distances(0.8).mean() > 1.1 * distances(0).mean()
+
+
+def test_every_setting_of_a_suite_can_be_given_with_the_catalogues(tmp_path):
+    path = write_rockstar(tmp_path / "box", toy_haloes(0, 200))
+    settings = {
+        "n_boxes": 1,
+        "boxsize": 428.6,
+        "grid": 48,
+        "seed": 3,
+        "min_mass": 1e13,
+        "cosmology": mocks.Cosmology(sigma8=0.7),
+        "hod": mocks.HOD(s=0.1),
+        "bins": mocks.Bins(divisions=2),
+        "haloes": (str(path),),
+        "infall": False,
+        "outskirts": False,
+        "shapes": False,
+        "linking_length": 0.2,
+        "jeans": True,
+    }
+    assert set(settings) == {field.name for field in dataclasses.fields(mocks.Suite)}
+    plain = mocks.suite_from_haloes([path, path])
+    assert plain == mocks.Suite(
+        n_boxes=2, boxsize=SIDE / H, cosmology=plain.cosmology, haloes=(path, path)
+    )
+    assert mocks.suite_from_haloes([path, path], **settings) == mocks.Suite(**settings)
 
 
 def test_unflagged_subhaloes_are_found(tmp_path):

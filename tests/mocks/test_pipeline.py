@@ -16,6 +16,7 @@ import decorrelate as dc
 from decorrelate import mocks
 from decorrelate._support.parallel import workers
 from decorrelate.mocks import _box, _peaks
+from decorrelate.mocks._stamps import GALAXY_CODE, HALO_CODE
 from helpers import small_suite
 
 SUITE = small_suite(n_boxes=6)
@@ -112,11 +113,10 @@ def test_only_what_changed_is_recomputed(tmp_path, work, monkeypatch):
         "count_pairs",
     ]
     stamp = _box.code_stamp
-    monkeypatch.setattr(
-        _box, "code_stamp", lambda *m: stamp(*m) + "edited" * ("_clustering/pairs*" in m)
-    )
+    edited = {GALAXY_CODE: "edited", HALO_CODE: ""}
+    monkeypatch.setattr(_box, "code_stamp", lambda patterns: stamp(patterns) + edited[patterns])
     assert steps(suite) == ["count_pairs"]
-    monkeypatch.setattr(_box, "code_stamp", lambda *m: stamp(*m) + "edited")
+    edited[HALO_CODE] = "edited"
     assert steps(suite) == ["simulate", "count_pairs"]
 
 

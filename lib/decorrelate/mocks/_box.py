@@ -1,30 +1,21 @@
 """One box, from haloes to counts, and the names under which its results are cached."""
 
-import ctypes
 import functools
-import gc
 import importlib.metadata
-import platform
 from pathlib import Path
 from typing import NamedTuple
 
 from .._clustering.pairs import count_members, count_pairs
-from .._clustering.statistics import random_counts
+from .._clustering.statistics import check_occupied
 from .._support.files import check_writable
 from .._support.optional import require
 from . import _checks, _nbody
-from ._cache import Arrays, Entry, code_stamp, digest
-from ._galaxies import populate
-from ._haloes import Haloes, wrap
+from ._cache import Arrays, Entry, digest
+from ._galaxies import Galaxies, populate
+from ._halo_source import as_haloes, make_columns
+from ._haloes import Haloes
+from ._stamps import GALAXY_CODE, HALO_CODE, code_stamp
 from ._suite import Suite
-
-# The modules of this folder whose code decides each result.
-_HALO_CODE = "random cosmology theory calibration field peaks neighbours infall haloes nbody*"
-_GALAXY_CODE = "hod profiles galaxies box checks"
-
-
-def _stamp(modules: str, *others: str) -> str:
-    return code_stamp(*(f"mocks/_{name}" for name in modules.split()), *others)
 
 
 class Job(NamedTuple):
@@ -34,85 +25,80 @@ class Job(NamedTuple):
     suite: Suite
     box: int
 
-    def halo_entry(self, folder: Path) -> Entry:
-        """Where the haloes are kept. One file serves every HOD, binning and switch."""
-        suite = self.suite
-        if suite.haloes:
-            name, version = digest(suite.haloes[self.box]), _nbody.signature(suite.haloes[self.box])
-        else:
-            require("colossus", "mocks")
-            name = digest(int(suite.grid), int(suite.seed + self.box))
-            version = importlib.metadata.version("colossus")
-        name = digest(name, float(suite.boxsize), float(suite.min_mass), suite.cosmology)
-        return Entry(folder / f"haloes-{name}.npz", digest(_stamp(_HALO_CODE), version))
-
     def entry(self, folder: Path) -> Entry:
         """Where this job's result is kept."""
-        suite, haloes = self.suite, self.halo_entry(folder)
-        edges = suite.bins.perp_edges.tolist(), suite.bins.par_edges.tolist()
-        switches = suite.infall, suite.outskirts, suite.shapes, suite.jeans
-        galaxies = suite.hod, switches, float(suite.linking_length)
+        suite = self.suite
+        haloes = halo_entry(suite, self.box, folder)
+        switches = (suite.infall, suite.outskirts, suite.shapes, suite.jeans)
+        galaxies = (suite.hod, switches, float(suite.linking_length))
+        edges = (suite.bins.perp_edges.tolist(), suite.bins.par_edges.tolist())
         name = digest(haloes.path.name, galaxies, edges, int(suite.bins.divisions))
-        stamp = digest(haloes.stamp, _stamp(_GALAXY_CODE, "_clustering/pairs*"))
+        stamp = digest(haloes.stamp, code_stamp(GALAXY_CODE))
         return Entry(folder / f"{self.kind}-{name}.npz", stamp)
+
+
+def halo_entry(suite: Suite, box: int, folder: Path) -> Entry:
+    """Where a box's haloes are kept. One file serves every HOD, binning and switch."""
+    if suite.haloes:
+        origin = digest(suite.haloes[box])
+        version = _nbody.signature(suite.haloes[box])
+    else:
+        require("colossus", "mocks")
+        origin = digest(int(suite.grid), int(suite.seed + box))
+        version = importlib.metadata.version("colossus")
+    name = digest(origin, float(suite.boxsize), float(suite.min_mass), suite.cosmology)
+    stamp = digest(code_stamp(HALO_CODE), version)
+    return Entry(folder / f"haloes-{name}.npz", stamp)
+
+
+def halo_columns(suite: Suite, box: int, folder: Path) -> Arrays:
+    """The columns of a box's haloes: from the cache, or else read or simulated, and stored."""
+    entry = halo_entry(suite, box, folder)
+    columns = entry.read()
+    if columns is None:
+        check_writable(folder)
+        columns = make_columns(suite, box)
+        entry.write(columns)
+    return columns
 
 
 def compute(task: list[Job], folder: Path, threads: int | None) -> list[Arrays]:
     """Do jobs that share one box of haloes."""
-    stored = stored_haloes(task[0], folder)
-    galaxies_of = functools.lru_cache(1)(lambda suite: populate(as_haloes(stored, suite), suite))
-    done = []
+    first = task[0]
+    columns = halo_columns(first.suite, first.box, folder)
+
+    @functools.lru_cache(maxsize=1)  # a suite's counts and checks need the same galaxies
+    def galaxies_of(suite: Suite) -> Galaxies:
+        return populate(as_haloes(columns, suite), suite)
+
+    results = []
     for job in task:
-        suite, haloes = job.suite, as_haloes(stored, job.suite)
-        arrays: Arrays
+        haloes = as_haloes(columns, job.suite)
         if job.kind == "clustering":
-            arrays = {"xi": _checks.halo_correlation(haloes, suite)}
+            arrays = {"xi": _checks.halo_correlation(haloes, job.suite)}
         elif job.kind == "checks":
-            arrays = _checks.census(haloes, galaxies_of(suite), suite)
-            if not suite.haloes:
-                arrays |= _checks.linear_response(haloes, suite, suite.seed + job.box)
+            arrays = _run_checks(haloes, galaxies_of(job.suite), job)
         else:
-            points = galaxies_of(suite).redshift_space(suite.cosmology.kms_per_mpc)
-            edges, divisions = (suite.bins.perp_edges, suite.bins.par_edges), suite.bins.divisions
-            members = count_members(points, suite.boxsize, divisions)
-            random_counts(members, suite.boxsize, *edges)  # refuses an empty sub-volume
-            counts = count_pairs(points, suite.boxsize, *edges, divisions, threads=threads)
-            arrays = {"counts": counts, "members": members}
-        done.append(arrays)
-    return done
+            arrays = _count(galaxies_of(job.suite), job.suite, threads)
+        results.append(arrays)
+    return results
 
 
-def stored_haloes(job: Job, folder: Path) -> Arrays:
-    """The columns of a box's haloes: from the cache, or else read or simulated, and stored."""
-    suite, entry = job.suite, job.halo_entry(folder)
-    if arrays := entry.read():
-        return arrays
-    check_writable(folder)
-    if suite.haloes:
-        arrays = _nbody.read(suite.haloes[job.box], suite)._asdict()
-    else:
-        require("numba", "mocks")
-        from ._infall import fall
-        from ._peaks import simulate
-
-        _release_memory()
-        haloes = simulate(suite, suite.seed + job.box)
-        fallen = wrap(fall(haloes.position, haloes.mass, suite), suite.boxsize)
-        arrays = haloes._asdict() | {"fallen": fallen}
-    entry.write(arrays)
+def _run_checks(haloes: Haloes, galaxies: Galaxies, job: Job) -> Arrays:
+    suite = job.suite
+    arrays = _checks.census(haloes, galaxies, suite)
+    if not suite.haloes:  # only a simulated box has known linear modes
+        arrays |= _checks.linear_response(haloes, suite, suite.seed + job.box)
     return arrays
 
 
-def _release_memory() -> None:
-    """Return what earlier boxes left behind, which would add to a simulation's peak."""
-    gc.collect()  # compiling leaves cycles that hold the first box's meshes
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).malloc_trim(0)
-
-
-def as_haloes(stored: Arrays, suite: Suite) -> Haloes:
-    """The haloes, after infall if the suite has it. Those of an N-body catalogue need none."""
-    haloes = Haloes(**{name: stored[name] for name in Haloes._fields})
-    return (
-        haloes._replace(position=stored.get("fallen", haloes.position)) if suite.infall else haloes
+def _count(galaxies: Galaxies, suite: Suite, threads: int | None) -> Arrays:
+    """The galaxies and their pairs in each sub-volume, in redshift space."""
+    bins = suite.bins
+    points = galaxies.redshift_space(suite.cosmology.kms_per_mpc)
+    members = count_members(points, suite.boxsize, bins.divisions)
+    check_occupied(members)
+    counts = count_pairs(
+        points, suite.boxsize, bins.perp_edges, bins.par_edges, bins.divisions, threads=threads
     )
+    return {"counts": counts, "members": members}

@@ -1,5 +1,7 @@
 """The background cosmology of a suite."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import asdict, dataclass
 
@@ -8,10 +10,32 @@ from .._support.checks import check_positive
 
 @dataclass(frozen=True, kw_only=True)
 class Cosmology:
-    """A flat ΛCDM cosmology, and the redshift of the boxes.
+    """A flat ΛCDM cosmology, and the redshift of the boxes. The defaults are the paper's.
 
-    ``hubble_ratio`` is H(z)/H₀ for N-body boxes whose header gives it, as their dark energy need
-    not be a constant. It sets only how far a velocity moves a galaxy.
+    Parameters
+    ----------
+    h : float
+        The Hubble constant, over 100 km/s/Mpc.
+    omega_m_h2 : float
+        The density of all matter today, as a fraction of the critical density, times h².
+    omega_b_h2 : float
+        The same for baryons alone.
+    n_s : float
+        The spectral index of the primordial power spectrum.
+    sigma8 : float
+        The standard deviation of the linear density contrast today, in spheres of 8 Mpc/h.
+    redshift : float
+        The redshift at which the boxes are seen.
+    hubble_ratio : float, optional
+        H(z)/H₀, for N-body boxes whose header gives it, as their dark energy need not be a
+        constant. It sets only how far a velocity moves a galaxy. By default it is that of ΛCDM.
+
+    Examples
+    --------
+    >>> from decorrelate.mocks import Cosmology
+    >>> today = Cosmology(redshift=0)
+    >>> print(f"{today.omega_m:.3f}, {today.kms_per_mpc:.2f}")
+    0.314, 67.26
     """
 
     h: float = 0.6726
@@ -31,7 +55,10 @@ class Cosmology:
 
     def __repr__(self) -> str:
         # It names cached results, so it holds every field that is set.
-        given = [f"{name}={value!r}" for name, value in asdict(self).items() if value is not None]
+        given = []
+        for name, value in asdict(self).items():
+            if value is not None:
+                given.append(f"{name}={value!r}")
         return f"{type(self).__qualname__}({', '.join(given)})"
 
     @property
@@ -41,6 +68,10 @@ class Cosmology:
 
     @property
     def kms_per_mpc(self) -> float:
-        """H(z)/(1+z): the peculiar velocity that moves a galaxy one comoving Mpc."""
-        in_lcdm = math.sqrt(self.omega_m * (1 + self.redshift) ** 3 + 1 - self.omega_m)
-        return 100 * self.h * (self.hubble_ratio or in_lcdm) / (1 + self.redshift)
+        """H(z)/(1+z): the peculiar velocity, in km/s, that moves a galaxy one comoving Mpc."""
+        expansion = 1 + self.redshift
+        hubble_ratio = self.hubble_ratio
+        if hubble_ratio is None:
+            matter = self.omega_m * expansion**3
+            hubble_ratio = math.sqrt(matter + 1 - self.omega_m)
+        return 100 * self.h * hubble_ratio / expansion

@@ -1,101 +1,193 @@
 """Galaxies in haloes."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import pdtr
 
 from .._support.checks import Array
 from . import _profiles
-from ._haloes import Haloes, members
-from ._random import child, normal, uniform
+from ._haloes import Haloes, Indices, list_members
+from ._random import Keys, child, normal_vectors, uniform
 from ._suite import Suite
 from ._theory import matter_density, nonlinear_mass
 
-_CENTRAL, _NUMBER, _MEMBERS, _SHAPE = range(4)  # a halo's random streams
+# Random streams of a halo's key.
+_CENTRAL_STREAM = 0
+_NUMBER_STREAM = 1
+_SATELLITE_STREAM = 2
+_SHAPE_STREAM = 3
+# Random streams of a satellite's key.
+_PLACE_STREAM = 0
+_DIRECTION_STREAMS = (1, 2, 3)
+_MOTION_STREAMS = (4, 5, 6)
 
 
 class Galaxies(NamedTuple):
-    """Centrals, then satellites, in real space. ``host`` is each one's row among the haloes."""
+    """The galaxies of one box, with a row for each: the centrals, and then the satellites.
+
+    Attributes
+    ----------
+    position : ndarray of shape (n, 3)
+        In real space, in comoving Mpc.
+    velocity : ndarray of shape (n, 3)
+        The peculiar velocity, in km/s.
+    host : ndarray
+        The row of each galaxy's halo among the box's `haloes`.
+    n_centrals : int
+        How many of the galaxies are centrals.
+    """
 
     position: Array
     velocity: Array
-    host: NDArray[np.intp]
+    host: Indices
     n_centrals: int
 
     def redshift_space(self, kms_per_mpc: float) -> Array:
-        """Positions as seen along z."""
+        """The positions as they are seen along z, each shifted by the galaxy's velocity.
+
+        Parameters
+        ----------
+        kms_per_mpc : float
+            The velocity that shifts a galaxy by one Mpc: ``suite.cosmology.kms_per_mpc``.
+
+        Returns
+        -------
+        ndarray of shape (n, 3)
+            Positions in Mpc. They are not wrapped, so a few lie just outside the box.
+        """
         return self.position + self.velocity * [0, 0, 1 / kms_per_mpc]
+
+
+class _Satellites(NamedTuple):
+    position: Array
+    velocity: Array
+    host: Indices
 
 
 def populate(haloes: Haloes, suite: Suite) -> Galaxies:
     """Fill haloes with galaxies: satellites on particles if there are any, else on NFW profiles."""
     mass = haloes.mass.astype(float)
-    centrals = np.flatnonzero(uniform(haloes.key, _CENTRAL) < suite.hod.centrals(mass))
-    place = _on_particles if len(haloes.n_particles) else _on_profiles
-    position, velocity, host = place(haloes, suite.hod.satellites(mass), suite)
+    has_central = uniform(haloes.key, _CENTRAL_STREAM) < suite.hod.centrals(mass)
+    centrals = np.flatnonzero(has_central)
+
+    mean_number = suite.hod.satellites(mass)
+    if len(haloes.n_particles) > 0:
+        satellites = _on_particles(haloes, mean_number, suite.hod.s)
+    else:
+        satellites = _on_profiles(haloes, mean_number, suite)
+
+    positions = [haloes.position[centrals], satellites.position]
+    velocities = [haloes.velocity[centrals], satellites.velocity]
     return Galaxies(
-        np.concatenate([haloes.position[centrals], position], dtype=float),
-        np.concatenate([haloes.velocity[centrals], velocity], dtype=float),
-        np.concatenate([centrals, host]),
-        len(centrals),
+        position=np.concatenate(positions, dtype=float),
+        velocity=np.concatenate(velocities, dtype=float),
+        host=np.concatenate([centrals, satellites.host]),
+        n_centrals=len(centrals),
     )
 
 
-def _on_profiles(haloes: Haloes, mean: Array, suite: Suite) -> tuple[NDArray, NDArray, NDArray]:
-    heavy = np.flatnonzero(mean)  # most haloes are too light for any satellite
-    group, number = members(_poisson(mean[heavy], uniform(haloes.key[heavy], _NUMBER)))
-    host = heavy[group]
-    key = child(child(haloes.key[host], _MEMBERS), number)
-    mass, virial_radius, concentration = (
-        column[host].astype(float) for column in (haloes.mass, haloes.radius, haloes.concentration)
-    )
-    edge = concentration  # in scale radii
-    if suite.outskirts:
-        overdensity = mass / (4 * np.pi / 3 * virial_radius**3 * matter_density(suite.cosmology))
-        edge = _profiles.group_edge(overdensity, concentration, suite.linking_length)
+def _on_particles(haloes: Haloes, mean_number: Array, tilt: float) -> _Satellites:
+    """Make each particle a satellite with the chance that gives its halo the mean number."""
+    host, rank = list_members(haloes.n_particles)
+    count = haloes.n_particles[host]
+    tilting = 1 + tilt * (2 * (rank + 0.5) / count - 1)
+    chance = mean_number[host] / count * tilting
 
-    # Invert the cumulative distribution of the enclosed mass u, whose density is 1 + s(2u - 1).
-    s, quantile = suite.hod.s, uniform(key, 0)
-    enclosed = 2 * quantile / (1 - s + np.sqrt((1 - s) ** 2 + 4 * s * quantile))
+    family_key = child(haloes.key, _SATELLITE_STREAM)
+    key = child(family_key[host], rank)
+    chosen = uniform(key, _PLACE_STREAM) < chance
+    return _Satellites(
+        position=haloes.particle_position[chosen],
+        velocity=haloes.particle_velocity[chosen],
+        host=host[chosen],
+    )
+
+
+def _on_profiles(haloes: Haloes, mean_number: Array, suite: Suite) -> _Satellites:
+    """Draw satellites from NFW profiles. Every array here has a row for each satellite."""
+    host, key = _draw_hosts(haloes, mean_number)
+    mass = haloes.mass[host].astype(float)
+    virial_radius = haloes.radius[host].astype(float)
+    concentration = haloes.concentration[host].astype(float)
     scale_radius = virial_radius / concentration
+
+    edge = _outer_edge(mass, virial_radius, concentration, suite)
+    enclosed = _draw_enclosed_fraction(key, suite.hod.s)
     radius = scale_radius * _profiles.nfw_radius(enclosed * _profiles.nfw_mass(edge))
-    direction = np.column_stack([normal(key, stream) for stream in (1, 2, 3)])
-    offset = direction * (radius / np.linalg.norm(direction, axis=1))[:, None]
-    motion = np.column_stack([normal(key, stream) for stream in (4, 5, 6)])
+    offset = _in_random_directions(radius, key)
+
+    motion = normal_vectors(key, _MOTION_STREAMS)
     motion *= haloes.dispersion[host, None]
-    if suite.jeans:  # a halo's one dispersion is its virial velocity over √2
-        motion *= 2**0.5 * _profiles.jeans_dispersion(radius / scale_radius, concentration)[:, None]
+    if suite.jeans:
+        over_virial = _profiles.jeans_dispersion(radius / scale_radius, concentration)
+        motion *= 2**0.5 * over_virial[:, None]  # the virial velocity is √2 of the dispersion
 
     if suite.shapes:
-        shape_key = child(haloes.key[host], _SHAPE)
-        minor = _profiles.minor_ratio(mass / nonlinear_mass(suite.cosmology), shape_key)
+        shape_key = child(haloes.key[host], _SHAPE_STREAM)
+        relative_mass = mass / nonlinear_mass(suite.cosmology)
+        minor = _profiles.minor_ratio(relative_mass, shape_key)
         rotation = _profiles.orientations(shape_key)
         offset = _stretched(offset, _profiles.axis_lengths(minor), rotation)
         motion = _stretched(motion, _profiles.axis_dispersions(minor), rotation)
-    return haloes.position[host] + offset, haloes.velocity[host] + motion, host
+
+    return _Satellites(
+        position=haloes.position[host] + offset,
+        velocity=haloes.velocity[host] + motion,
+        host=host,
+    )
+
+
+def _draw_hosts(haloes: Haloes, mean_number: Array) -> tuple[Indices, Keys]:
+    """Give each halo a Poisson number of satellites. Returns each satellite's host and key."""
+    heavy = np.flatnonzero(mean_number)  # most haloes are too light for any satellite
+    quantile = uniform(haloes.key[heavy], _NUMBER_STREAM)
+    counts = _poisson(mean_number[heavy], quantile)
+    which_heavy, number = list_members(counts)
+    host = heavy[which_heavy]
+    family_key = child(haloes.key[host], _SATELLITE_STREAM)
+    return host, child(family_key, number)
+
+
+def _poisson(mean: Array, quantile: Array) -> Indices:
+    """Poisson numbers by inversion, so that a small change of the mean changes few of them."""
+    counts = np.zeros(len(mean), dtype=np.intp)
+    growing = np.flatnonzero(quantile > np.exp(-mean))
+    while growing.size > 0:
+        counts[growing] += 1
+        cumulative = pdtr(counts[growing], mean[growing])
+        growing = growing[quantile[growing] > cumulative]
+    return counts
+
+
+def _outer_edge(mass: Array, virial_radius: Array, concentration: Array, suite: Suite) -> Array:
+    """How far from the centre satellites may lie, in scale radii."""
+    if not suite.outskirts:
+        return concentration
+    volume = 4 * np.pi / 3 * virial_radius**3
+    overdensity = mass / (volume * matter_density(suite.cosmology))
+    return _profiles.group_edge(overdensity, concentration, suite.linking_length)
+
+
+def _draw_enclosed_fraction(key: Keys, tilt: float) -> Array:
+    """The fraction f of its halo's mass that lies inside each satellite.
+
+    This inverts the cumulative distribution of f, whose density is 1 + s (2f - 1) for a tilt s.
+    """
+    quantile = uniform(key, _PLACE_STREAM)
+    root = np.sqrt((1 - tilt) ** 2 + 4 * tilt * quantile)
+    return 2 * quantile / (1 - tilt + root)
+
+
+def _in_random_directions(length: Array, key: Keys) -> Array:
+    direction = normal_vectors(key, _DIRECTION_STREAMS)
+    scale = length / np.linalg.norm(direction, axis=1)
+    return direction * scale[:, None]
 
 
 def _stretched(vectors: Array, factors: Array, rotation: Array) -> Array:
     """Each vector stretched along the columns of its rotation matrix."""
     along_axes = np.einsum("nji,nj->ni", rotation, vectors)
     return np.einsum("nij,nj->ni", rotation, factors * along_axes)
-
-
-def _poisson(mean: Array, quantile: Array) -> NDArray[np.intp]:
-    """Poisson numbers by inversion, so that a small change of the mean changes few of them."""
-    counts = np.zeros(len(mean), dtype=np.intp)
-    growing = np.flatnonzero(quantile > np.exp(-mean))
-    while growing.size:
-        counts[growing] += 1
-        growing = growing[quantile[growing] > pdtr(counts[growing], mean[growing])]
-    return counts
-
-
-def _on_particles(haloes: Haloes, mean: Array, suite: Suite) -> tuple[NDArray, NDArray, NDArray]:
-    host, rank = members(haloes.n_particles)
-    count = haloes.n_particles[host]
-    chance = mean[host] / count * (1 + suite.hod.s * (2 * (rank + 0.5) / count - 1))
-    chosen = uniform(child(child(haloes.key, _MEMBERS)[host], rank), 0) < chance
-    return haloes.particle_position[chosen], haloes.particle_velocity[chosen], host[chosen]

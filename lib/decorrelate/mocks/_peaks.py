@@ -1,28 +1,45 @@
 """Approximate haloes: collapsed patches of a linear field, moved by perturbation theory."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._support.checks import Array
 from . import _field
 from ._calibration import OVERLAPS, RANK_SCATTER
-from ._compiled import compiled
-from ._haloes import Haloes, wrap
+from ._haloes import Haloes, Indices, wrap
 from ._neighbours import stable_order
-from ._random import child, normal, uniform
+from ._patches import Patches, find_patches
+from ._random import Keys, child, normal, uniform
 from ._suite import Suite
 from ._theory import Theory, interpolate, theory
 
 _G = 4.30091e-9  # Mpc (km/s)² / M☉
-_RADII = np.geomspace(16, 1.9, 9)  # Mpc/h
-# The linear density at which a patch collapses. With the spherical 1.686, this mesh gives haloes
-# 15% more bias than Tinker et al. (2010).
-_BARRIER = 1.3
 _CONCENTRATION_SCATTER = 0.13  # dex
-# Patches up to each radius (Mpc/h) share displacements smoothed on this radius and mesh.
-_SMOOTHING = ((4.0, 2.6, 2 / 3), (8.0, 5.5, 1 / 2), (np.inf, 10.0, 1 / 3))
+
+# Random streams of the box's seed. Stream 0 draws the field.
+_MASS_STREAM = 1
+_HALO_STREAM = 2
+# Random streams of a halo's key. The first few draw its galaxies.
+_JITTER_STREAMS = (10, 11, 12)
+_CONCENTRATION_STREAM = 13
+_RANK_STREAM = 14
+
+
+class _Smoothing(NamedTuple):
+    """How the displacements are smoothed, for patches of a range of sizes."""
+
+    largest_patch: float  # Mpc/h
+    radius: float  # Mpc/h
+    mesh_fraction: float  # of the suite's grid
+
+
+_SMOOTHINGS = (
+    _Smoothing(largest_patch=4.0, radius=2.6, mesh_fraction=2 / 3),
+    _Smoothing(largest_patch=8.0, radius=5.5, mesh_fraction=1 / 2),
+    _Smoothing(largest_patch=np.inf, radius=10.0, mesh_fraction=1 / 3),
+)
 
 
 def simulate(
@@ -34,130 +51,109 @@ def simulate(
     """The host haloes of one box, before infall.
 
     ``overlaps`` is how much of a patch may belong to earlier ones, for each radius.
+    ``rank_scatter`` is the scatter in the log of a patch's rank, by which it is given a mass.
     """
-    cosmology, size, boxsize = suite.cosmology, suite.grid, suite.boxsize
+    cosmology = suite.cosmology
     tables = theory(cosmology)
-    modes = _field.gaussian_modes(tables, size, boxsize, seed)
-    mass = _ranked_masses(tables, suite, seed)
-    cells, patch, step = _patches(modes, suite, len(mass), overlaps)
-    order = stable_order(cells)  # neighbours in space become neighbours in memory
-    cells, patch, step = cells[order], patch[order], step[order]
-    key = child(child(seed, 2), cells)
+    modes = _field.gaussian_modes(tables, suite.grid, suite.boxsize, seed)
+    mass = _draw_masses(tables, suite, seed)
+    patches = find_patches(modes, suite, len(mass), overlaps)
 
-    # Ranked strictly, the haloes' clustering would jump wherever one patch radius gives way to
-    # the next. Scatter in the log of the rank blends them, and keeps the mass function exact.
-    rank = (order + 1) * np.exp(rank_scatter * normal(key, 14))
-    mass[np.argsort(rank)] = mass.copy()
+    # Neighbours in space become neighbours in memory. `rank` is where each patch stood before.
+    rank = stable_order(patches.cell)
+    patches = Patches(patches.cell[rank], patches.radius[rank], patches.step[rank])
+    key = child(child(seed, _HALO_STREAM), patches.cell)
+    mass = _hand_out_masses(mass, rank, key, rank_scatter)
 
-    jitter = np.column_stack([uniform(key, 10 + axis) - 0.5 for axis in range(3)])
-    start = np.column_stack(np.unravel_index(cells, (size,) * 3)) + jitter * step[:, None]
-    start *= boxsize / size
-    shift, rate = _displace(modes, suite, start, patch)
+    start = _starting_positions(patches, key, suite)
+    shift, rate = _displacements(modes, suite, start, patches.radius)
+    position = wrap(start + shift, suite.boxsize)
+    velocity = rate * cosmology.kms_per_mpc
 
     radius = np.cbrt(3 * mass / (4 * np.pi * tables.virial_density))
-    concentration = interpolate(mass, tables.mass, tables.concentration)
-    concentration *= 10 ** (_CONCENTRATION_SCATTER * normal(key, 13))
+    concentration = _draw_concentrations(tables, mass, key)
     dispersion = np.sqrt(_G * mass * (1 + cosmology.redshift) / (2 * radius))
-    position, velocity = wrap(start + shift, boxsize), rate * cosmology.kms_per_mpc
-    columns = position, velocity, mass, radius, concentration, dispersion
-    return Haloes(key, *(column.astype(np.float32) for column in columns))  # type: ignore[arg-type]
-
-
-def _ranked_masses(tables: Theory, suite: Suite, seed: int) -> Array:
-    """A Poisson draw from the mass function, heaviest first."""
-    expected = tables.number_above * suite.boxsize**3
-    total = interpolate(np.array(suite.min_mass), tables.mass, expected)
-    ranks = np.arange(int(total + 8 * np.sqrt(total)) + 20)
-    arrivals = np.cumsum(-np.log(uniform(child(child(seed, 1), ranks), 0)))
-    return interpolate(arrivals[arrivals < total], expected[::-1], tables.mass[::-1])
-
-
-def _patches(
-    modes: _field.Modes, suite: Suite, wanted: int, overlaps: Sequence[float]
-) -> tuple[NDArray, Array, NDArray]:
-    """The ``wanted`` first patches by radius, then height: cell, radius and cells per mesh step."""
-    size = suite.grid
-    cell = suite.boxsize / size
-    k = _field.wavenumbers(size, suite.boxsize)
-    claimed = np.zeros((size,) * 3, dtype=np.bool_)
-    found = []
-    missing = wanted
-    for radius, overlap in zip(_RADII / suite.cosmology.h, overlaps, strict=True):
-        step = 2 if radius > 1.9 * cell else 1
-        density = _field.to_mesh(modes, size // step, _field.top_hat(k * radius))
-        candidates = _highest_first(density, claimed[::step, ::step, ::step])
-        del density
-        reach = int(radius / cell)
-        sphere = np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach
-        sphere = sphere[(sphere**2).sum(axis=1) <= (radius / cell) ** 2]
-        cells = np.empty(missing, dtype=np.intp)
-        cells = cells[: _claim(claimed, candidates, step, sphere.copy(), overlap, cells)]
-        found.append((cells, np.full(len(cells), radius), np.full(len(cells), step)))
-        missing -= len(cells)
-        if not missing:
-            cells, radii, steps = map(np.concatenate, zip(*found, strict=True))
-            return cells, radii, steps
-    raise ValueError(
-        f"a mesh of {size}³ resolves {wanted - missing} of the {wanted} haloes above "
-        f"{suite.min_mass:.3g} M☉; raise grid or min_mass"
+    return Haloes(
+        key=key,
+        position=position,
+        velocity=velocity.astype(np.float32),
+        mass=mass.astype(np.float32),
+        radius=radius.astype(np.float32),
+        concentration=concentration.astype(np.float32),
+        dispersion=dispersion.astype(np.float32),
     )
 
 
-def _highest_first(density: _field.Mesh, claimed: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Free cells above the barrier by falling height, and ties by cell, on every processor."""
-    ranked = []
-    for index, (plane, taken) in enumerate(zip(density, claimed, strict=True)):
-        cells = np.flatnonzero((plane > _BARRIER) & ~taken)
-        # Positive floats order as their bits do, so one integer can carry both sort keys.
-        height = plane.take(cells).view(np.int32).astype(np.int64)
-        ranked.append((-height << 32) + index * plane.size + cells)
-    packed = np.concatenate(ranked)
-    packed.sort()
-    return packed & (2**32 - 1)
+def _draw_masses(tables: Theory, suite: Suite, seed: int) -> Array:
+    """A Poisson draw from the mass function, heaviest first.
+
+    Take the expected number of heavier haloes as a coordinate. Along it, haloes arrive at unit
+    rate, with exponential gaps between them.
+    """
+    expected_above = tables.number_above * suite.boxsize**3
+    total = interpolate(np.array(suite.min_mass), tables.mass, expected_above)
+    more_than_enough = int(total + 8 * np.sqrt(total)) + 20
+
+    keys = child(child(seed, _MASS_STREAM), np.arange(more_than_enough))
+    gaps = -np.log(uniform(keys, 0))
+    arrivals = np.cumsum(gaps)
+    arrivals = arrivals[arrivals < total]
+    return interpolate(arrivals, expected_above[::-1], tables.mass[::-1])
 
 
-@compiled
-def _claim(
-    claimed: NDArray, candidates: NDArray, step: int, sphere: NDArray, overlap: float, out: NDArray
-) -> int:
-    """Accept, until ``out`` is full, each candidate whose sphere is mostly free, and claim it."""
-    size = len(claimed)
-    coarse = size // step
-    count = 0
-    for index in candidates:
-        i, j, k = index // coarse**2 * step, index // coarse % coarse * step, index % coarse * step
-        if claimed[i, j, k]:
-            continue
-        cell = (i * size + j) * size + k
-        # Counting the far half from the end lets negative indices wrap around the box.
-        i, j, k = i - size * (2 * i > size), j - size * (2 * j > size), k - size * (2 * k > size)
-        taken = 0
-        for n in range(len(sphere)):
-            taken += claimed[i + sphere[n, 0], j + sphere[n, 1], k + sphere[n, 2]]
-        if taken <= overlap * len(sphere):
-            for n in range(len(sphere)):
-                claimed[i + sphere[n, 0], j + sphere[n, 1], k + sphere[n, 2]] = True
-            out[count] = cell
-            count += 1
-            if count == len(out):
-                break
-    return count
+def _hand_out_masses(heaviest_first: Array, rank: Indices, key: Keys, scatter: float) -> Array:
+    """The mass of each patch, from its rank, which counts from 0.
+
+    Ranked strictly, the haloes' clustering would jump wherever one patch radius gives way to the
+    next. Scatter in the log of the rank blends them, and keeps the mass function exact.
+    """
+    noise = scatter * normal(key, _RANK_STREAM)
+    blurred_rank = (rank + 1) * np.exp(noise)
+    mass = np.empty_like(heaviest_first)
+    mass[np.argsort(blurred_rank)] = heaviest_first
+    return mass
 
 
-def _displace(modes: _field.Modes, suite: Suite, start: Array, patch: Array) -> tuple[Array, Array]:
+def _starting_positions(patches: Patches, key: Keys, suite: Suite) -> Array:
+    """The centres of the patches in Mpc, each moved at random so that the mesh leaves no mark."""
+    shape = (suite.grid, suite.grid, suite.grid)
+    centre = np.column_stack(np.unravel_index(patches.cell, shape))
+    jitter = np.column_stack([uniform(key, stream) - 0.5 for stream in _JITTER_STREAMS])
+    in_cells = centre + jitter * patches.step[:, None]
+    return in_cells * (suite.boxsize / suite.grid)
+
+
+def _displacements(
+    modes: _field.Modes, suite: Suite, start: Array, patch_radius: Array
+) -> tuple[Array, Array]:
     """Each patch's displacement, and its derivative with respect to ln a."""
-    tables, h = theory(suite.cosmology), suite.cosmology.h
+    tables = theory(suite.cosmology)
+    h = suite.cosmology.h
+    # The usual fits to the second-order growth factor, over the square of the first, and its rate.
     second_growth = -3 / 7 * tables.omega_m ** (-1 / 143)
     second_rate = 2 * tables.omega_m ** (6 / 11)
     source = _field.second_order_source(modes, suite.grid // 2)
-    level = np.searchsorted([limit / h for limit, _, _ in _SMOOTHING], patch)
-    shift, rate = np.empty_like(start), np.empty_like(start)
-    for index, (_, radius, fraction) in enumerate(_SMOOTHING):
-        chosen = level == index
-        size = round(suite.grid * fraction)
-        where = suite.boxsize, radius / h, start[chosen]
-        first = -_field.potential_gradient(modes, size, *where)
-        second = second_growth * _field.potential_gradient(source, min(size, len(source)), *where)
+
+    limits = [smoothing.largest_patch / h for smoothing in _SMOOTHINGS]
+    which_smoothing = np.searchsorted(limits, patch_radius)
+    shift = np.empty_like(start)
+    rate = np.empty_like(start)
+    for index, smoothing in enumerate(_SMOOTHINGS):
+        chosen = which_smoothing == index
+        at = start[chosen]
+        radius = smoothing.radius / h
+        size = round(suite.grid * smoothing.mesh_fraction)
+        source_size = min(size, len(source))
+
+        first = -_field.potential_gradient(modes, size, suite.boxsize, radius, at)
+        second = _field.potential_gradient(source, source_size, suite.boxsize, radius, at)
+        second *= second_growth
         shift[chosen] = first + second
         rate[chosen] = tables.growth_rate * first + second_rate * second
     return shift, rate
+
+
+def _draw_concentrations(tables: Theory, mass: Array, key: Keys) -> Array:
+    median = interpolate(mass, tables.mass, tables.concentration)
+    dex = _CONCENTRATION_SCATTER * normal(key, _CONCENTRATION_STREAM)
+    return median * 10**dex

@@ -13,6 +13,7 @@ from .._support.optional import require
 from ._cosmology import Cosmology
 
 _CRITICAL_DENSITY = 2.77537e11  # h² M☉ / Mpc³
+_KPC3_PER_MPC3 = 1e9
 _COLOSSUS = threading.Lock()  # its current cosmology is a global
 
 
@@ -34,30 +35,27 @@ class Theory(NamedTuple):
 def theory(cosmology: Cosmology) -> Theory:
     """The Eisenstein-Hu spectrum, Tinker abundance and bias, and Diemer-Joyce concentration."""
     require("colossus", "mocks")
-    from colossus.halo import concentration, mass_so
-    from colossus.lss import bias, mass_function
-    from scipy.integrate import cumulative_trapezoid
+    from colossus.halo.concentration import concentration
+    from colossus.lss.bias import haloBias
 
-    h, z = cosmology.h, cosmology.redshift
+    h = cosmology.h
+    z = cosmology.redshift
     k = np.geomspace(1e-4, 50, 2000)
     mass = np.geomspace(1e11, 1e16, 501)
+
+    # Colossus has h in its units.
     with _colossus(cosmology) as model:
-        per_ln_mass = h**3 * mass_function.massFunction(
-            mass * h, z, mdef="vir", model="tinker08", q_out="dndlnM"
-        )
-        above = cumulative_trapezoid(per_ln_mass[::-1], -np.log(mass[::-1]), initial=0)[::-1]
+        number_above = _number_above(mass, cosmology)
         tables = Theory(
             k=k,
             power=model.matterPowerSpectrum(k / h, z) / h**3,
             mass=mass,
-            number_above=above + 0.01 * per_ln_mass[-1],  # above zero, to have a logarithm
-            bias=bias.haloBias(mass * h, z=z, mdef="vir", model="tinker10"),
-            concentration=concentration.concentration(mass * h, "vir", z, model="diemer19"),
-            virial_density=float(mass_so.densityThreshold(z, "vir") * 1e9 * h**2 / (1 + z) ** 3),
+            number_above=number_above,
+            bias=haloBias(mass * h, z=z, mdef="vir", model="tinker10"),
+            concentration=concentration(mass * h, "vir", z, model="diemer19"),
+            virial_density=_virial_density(cosmology),
             omega_m=float(model.Om(z)),
-            growth_rate=float(
-                -(1 + z) * model.growthFactor(z, derivative=1) / model.growthFactor(z)
-            ),
+            growth_rate=_growth_rate(model, z),
         )
     if tables.concentration.min() <= 0:  # colossus's sign of failure
         raise ValueError(f"colossus has no concentrations for {cosmology}; choose one nearer ours")
@@ -69,7 +67,48 @@ def nonlinear_mass(cosmology: Cosmology) -> float:
     """The mass of the typical region that is collapsing at the redshift of the boxes."""
     peaks = require("colossus.lss.peaks", "mocks")
     with _colossus(cosmology):
-        return float(peaks.nonLinearMass(cosmology.redshift) / cosmology.h)
+        mass_with_h = peaks.nonLinearMass(cosmology.redshift)
+    return float(mass_with_h / cosmology.h)
+
+
+def matter_density(cosmology: Cosmology) -> float:
+    """The mean comoving density of matter."""
+    return _CRITICAL_DENSITY * cosmology.omega_m_h2
+
+
+def interpolate(x: Array, table_x: Array, table_y: Array) -> Array:
+    """Interpolate a positive function linearly in log-log."""
+    log_y = np.interp(np.log(x), np.log(table_x), np.log(table_y))
+    return np.exp(log_y)
+
+
+def _number_above(mass: Array, cosmology: Cosmology) -> Array:
+    """The number density of haloes heavier than each mass. Call it within `_colossus`."""
+    from colossus.lss.mass_function import massFunction
+    from scipy.integrate import cumulative_trapezoid
+
+    h = cosmology.h
+    per_ln_mass = h**3 * massFunction(
+        mass * h, cosmology.redshift, mdef="vir", model="tinker08", q_out="dndlnM"
+    )
+    from_the_top = cumulative_trapezoid(per_ln_mass[::-1], -np.log(mass[::-1]), initial=0)
+    beyond_the_table = 0.01 * per_ln_mass[-1]  # above zero, to have a logarithm
+    return from_the_top[::-1] + beyond_the_table
+
+
+def _virial_density(cosmology: Cosmology) -> float:
+    """The mean comoving density within a virial radius. Call it within `_colossus`."""
+    from colossus.halo.mass_so import densityThreshold
+
+    z = cosmology.redshift
+    physical = densityThreshold(z, "vir") * _KPC3_PER_MPC3 * cosmology.h**2
+    return float(physical / (1 + z) ** 3)
+
+
+def _growth_rate(model: Any, z: float) -> float:
+    """d ln D / d ln a, for the linear growth factor D of a colossus cosmology."""
+    slope = model.growthFactor(z, derivative=1)
+    return float(-(1 + z) * slope / model.growthFactor(z))
 
 
 @contextmanager
@@ -80,7 +119,8 @@ def _colossus(cosmology: Cosmology) -> Iterator[Any]:
     from colossus.utils.storage import StorageUser
 
     with _COLOSSUS:
-        callers_model, callers_storage = models.current_cosmo, concentration.storageUser
+        callers_model = models.current_cosmo
+        callers_storage = concentration.storageUser
         try:
             # Its own storage writes under the home folder, and fails quietly where it cannot.
             concentration.storageUser = StorageUser("halo.concentration", "", str, str, None)
@@ -98,13 +138,3 @@ def _colossus(cosmology: Cosmology) -> Iterator[Any]:
         finally:
             models.setCurrent(callers_model)
             concentration.storageUser = callers_storage
-
-
-def matter_density(cosmology: Cosmology) -> float:
-    """The mean comoving density of matter."""
-    return _CRITICAL_DENSITY * cosmology.omega_m_h2
-
-
-def interpolate(x: Array, table_x: Array, table_y: Array) -> Array:
-    """Interpolate a positive function linearly in log-log."""
-    return np.exp(np.interp(np.log(x), np.log(table_x), np.log(table_y)))
