@@ -1,4 +1,7 @@
-"""Hashes of the code that makes the mocks, so that a cached result goes stale when it changes."""
+"""Hashes of the code that makes the mocks, so that a cached result goes stale when it changes.
+
+A test follows the imports, and fails if a module that could change a result is not listed here.
+"""
 
 import ast
 import functools
@@ -40,7 +43,7 @@ _FORMAT_VERSION = 1
 
 @functools.cache
 def code_stamp(patterns: tuple[str, ...], package: Path = _PACKAGE) -> str:
-    """A hash of the modules that match the patterns, blind to comments and layout."""
+    """A hash of the modules that match the patterns, blind to comments, docstrings and layout."""
     codes = []
     for path in matching_modules(patterns, package):
         source = path.read_text(encoding="utf-8")
@@ -49,15 +52,32 @@ def code_stamp(patterns: tuple[str, ...], package: Path = _PACKAGE) -> str:
 
 
 def matching_modules(patterns: tuple[str, ...], package: Path = _PACKAGE) -> list[Path]:
-    """The files that match each pattern in turn."""
+    """The files that match each pattern in turn. Every pattern must match at least one."""
     paths = []
     for pattern in patterns:
         matches = sorted(package.glob(pattern))
+        if not matches:
+            raise FileNotFoundError(
+                f"the cache's stamp names {pattern}, but no file in {package} matches it, so "
+                "changes to that code would go unnoticed; if the module has moved, correct the "
+                "pattern in mocks/_stamps.py, and otherwise install decorrelate again"
+            )
         paths += matches
     return paths
 
 
 def _bare_code(source: str) -> str:
-    """The source in a standard layout, without its comments."""
+    """The source in a standard layout, without its comments and docstrings."""
     tree = ast.parse(source)
+    tree = _WithoutDocstrings().visit(tree)
     return ast.unparse(tree)
+
+
+class _WithoutDocstrings(ast.NodeTransformer):
+    """Drops every statement that is only a string. Such a statement does nothing."""
+
+    def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
+        value = node.value
+        if isinstance(value, ast.Constant) and isinstance(value.value, str):
+            return None
+        return node
