@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from .._clustering import statistics
 from .._support.checks import Array
@@ -22,6 +21,7 @@ from .._support.files import PathLike, check_writable
 from .._support.parallel import as_finished
 from ._box import Job, compute, halo_entry
 from ._cache import Arrays, cache_folder
+from ._reporting import report_boxes
 from ._suite import Suite
 
 Task = list[Job]
@@ -71,7 +71,9 @@ def run(
         The folder for results. By default it is ``$DECORRELATE_CACHE``; else ``.cache`` in a
         clone of the project; else ``~/.cache/decorrelate``.
     progress : bool
-        Show a bar with the time remaining.
+        Whether to report on stderr how many boxes are done. A terminal or a notebook gets a bar
+        with a running clock. A pipe or a log gets a line for each box, with the time remaining.
+        Setting ``TQDM_DISABLE=1`` in the environment silences both.
 
     Returns
     -------
@@ -130,15 +132,10 @@ def prepare(
     costs = {task[0]: cost_of(task) for task in tasks}
 
     steps = _compute_and_store(tasks, costs, executor, folder)
-    with tqdm(
-        desc=f"{len(tasks)} boxes",
-        total=sum(costs.values()),
-        bar_format="{l_bar}{bar}| {elapsed} elapsed, {remaining} remaining",
-        smoothing=0,
-        disable=not progress,
-    ) as bar:
-        for cost in steps:
-            bar.update(cost)
+    if progress:
+        steps = report_boxes(steps, len(tasks), sum(costs.values()))
+    for _ in steps:
+        pass  # each step does its work when it is asked for
 
 
 def _group_by_haloes(wanted: list[Job], folder: Path) -> list[Task]:
