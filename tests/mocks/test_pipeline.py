@@ -83,6 +83,13 @@ def test_the_public_linear_field_is_the_one_that_the_haloes_grew_from(tmp_path):
         mocks.linear_field(SUITE, 0, 0)
 
 
+def test_a_misspelt_density_is_refused_before_any_work(tmp_path, work):
+    with pytest.raises(ValueError, match="density must be one of own, mixed, global, not 'globl'"):
+        mocks.run(SUITE, density="globl", cache=tmp_path)
+    assert work == []
+    assert not [*tmp_path.iterdir()]
+
+
 def test_the_mocks_run_where_numba_can_write_nowhere(tmp_path, serial):
     """With no locator, numba refuses to cache, as it does on a read-only install and home."""
     code = (

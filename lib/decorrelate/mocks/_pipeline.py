@@ -93,6 +93,7 @@ def run(
     >>> found.w.shape, found.xi.shape
     ((16, 30), (16, 135))
     """
+    statistics.check_density(density)  # now, and not after minutes of simulating
     if suite is None:
         suite = Suite()
     wanted = jobs("counts", suite)
