@@ -4,6 +4,7 @@ Its ``DDrppi`` takes any edges across the line of sight, but along it only cells
 is stretched until our edges fall on the edges of those cells.
 """
 
+import importlib
 import importlib.util
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,7 +16,9 @@ from numpy.typing import NDArray
 
 from .._support.checks import Array
 from .._support.files import scratch
-from .pairs_corrfunc_call import Arguments, Rows, safe_caller
+from .._support.messages import warn
+from .._support.optional import MissingExtra
+from .pairs_corrfunc_call import Arguments, Rows, import_extension, safe_caller
 
 Counts = NDArray[np.int64]
 
@@ -35,8 +38,24 @@ _LARGEST_MESH = 100
 
 
 def corrfunc_is_usable() -> bool:
-    """Whether Corrfunc is installed."""
-    return importlib.util.find_spec("Corrfunc") is not None
+    """Whether Corrfunc can be imported now.
+
+    The answer is never remembered, as Corrfunc may be compiling while this process runs.
+    """
+    if importlib.util.find_spec("Corrfunc") is None:
+        importlib.invalidate_caches()  # Python keeps the listing of each folder that it searches
+        if importlib.util.find_spec("Corrfunc") is None:
+            return False
+    try:
+        import_extension()
+    except MissingExtra as error:  # it is broken, or its files are only now being copied in
+        cause = error.__cause__
+        warn(
+            f"Corrfunc is there but could not be imported ({cause}), so SciPy counts the pairs: "
+            "the same counts, more slowly. If this lasts, install Corrfunc again"
+        )
+        return False
+    return True
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import functools
 import os
 import re
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -28,9 +29,27 @@ _STDERR = 2
 _SIGACTION_BYTES = 512  # room for any system's struct
 _INTERRUPT_FLAG = "interrupt_status_DDrppi_double"
 _SIGNAL_NOTICE = re.compile(rb"Received signal = .*?\(signo = (\d+)\)\. Aborting \n")
+# conda-forge builds for any processor, and that build says so as it is imported. Its user has
+# nothing to mend.
+_VECTOR_NOTICE = re.compile(
+    rb"\[Warning\] The CPU supports [\w.]+ but the compiler does not\. +"
+    rb"Can you try another compiler\?\n"
+)
 
 _ONE_AT_A_TIME = threading.Lock()  # each call swaps the signal handlers of the whole process
 _load_library = functools.cache(ctypes.CDLL)
+
+
+def import_extension() -> ModuleType:
+    """Corrfunc's compiled module, imported without its notices about vector instructions."""
+    if _EXTENSION in sys.modules:
+        return require(_EXTENSION, "corrfunc")
+    with _ONE_AT_A_TIME, tempfile.TemporaryFile() as log:
+        try:
+            with _stderr_into(log):
+                return require(_EXTENSION, "corrfunc")
+        finally:
+            _pass_on(log)
 
 
 @contextmanager
@@ -87,7 +106,7 @@ def _off_the_main_thread() -> Iterator[Callable[[Arguments], Rows | None]]:
 
 def _attempt(arguments: Arguments) -> Rows | None:
     """One call of the C function under DDrppi, or None if a signal cut it short."""
-    extension = require(_EXTENSION, "corrfunc")
+    extension = import_extension()
     with _ONE_AT_A_TIME, tempfile.TemporaryFile() as log:
         with _stderr_into(log), _handlers_restored():
             result = extension.countpairs_rp_pi(**arguments)
@@ -142,6 +161,7 @@ def _pass_on(log: IO[bytes]) -> None:
     log.seek(0)
     printed = log.read()
     other_output = _SIGNAL_NOTICE.sub(b"", printed)
+    other_output = _VECTOR_NOTICE.sub(b"", other_output)
     if other_output:
         os.write(_STDERR, other_output)
     for number in _SIGNAL_NOTICE.findall(printed):
