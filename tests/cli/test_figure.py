@@ -102,6 +102,24 @@ def test_a_model_is_the_reference_and_has_its_chi2_three_ways(capsys, texts):
     assert all(f"{value:.2f}" in out for value in expected.values())
 
 
+def test_the_trend_is_drawn_as_a_model_is(capsys, texts):
+    found = report(capsys, "cov --data data --reference trend --out out")
+    result = dc.Dataset(COV, DATA, x=R, blocks=2).fit(reference="trend")
+    assert_allclose(written()["reference"], result.reference, rtol=1e-8)
+    assert_allclose(written()["curve"], result.points, rtol=1e-8)
+    assert found["chi2"] == pytest.approx(result.report["chi2"])
+    assert (found["reference"], found["degrees_of_freedom"]) == ("trend", 18)
+    assert {"reference: the trend", "residual [σ]"} <= texts
+    assert any("for 18 degrees of freedom" in text for text in texts)
+
+
+def test_the_figure_names_the_command_s_flags(capsys, texts):
+    np.savetxt("mocks", MODEL + draw(COV, 100))
+    notes = report(capsys, "mocks --samples independent --out out")["notes"]
+    for said in " ".join(notes), " ".join(texts):
+        assert "--reference trend" in said and "--error-of-mean" in said
+
+
 def test_a_singular_covariance_has_no_true_chi2(capsys):
     np.savetxt("mocks", MODEL + draw(COV, 15))
     line = "mocks --samples independent --data data --model model"
@@ -135,13 +153,15 @@ def test_labels_from_options_stay_text(capsys, texts):
 def test_a_grid_is_drawn_as_maps(capsys, texts):
     np.savetxt("model", MODEL)
     report(capsys, "cov --data flat --model model --shape 6x4 --ylabel pi --out out")
-    assert {"σ from the model", "pi", "This kernel is one-sided, so it moves features."} <= texts
+    assert {"σ from the model", "pi"} <= texts
+    assert any("This kernel is one-sided, so it moves features." in text for text in texts)
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("--model model", "--model needs a data vector"),
+        ("--reference trend", "--reference trend needs a data vector"),
         ("--data flat --model short", "7 values"),
         ("--data flat --model holed", "NaN or infinite values in bins 3"),
         ("--data flat --model out/transformed.txt", "is an input"),

@@ -5,16 +5,18 @@ import json
 from pathlib import Path
 
 from .._support.messages import literal
-from .._toolkit.dataset.fit_result import OUTPUTS, Fit
+from .._toolkit.dataset.fit_result import OUTPUTS
 from .._toolkit.dataset.read import read
 from .._toolkit.kernels.fit import METHODS
+from .._toolkit.kernels.references import REFERENCES
 from .._transforms.method import DIRECTIONS
 from . import inputs
 from .arguments import adder, keywords, protect
 from .console import with_flags
 
 # The options that are not for reading the input.
-_OWN = ("method", "scale", "direction", "json", "model", "xlabel", "ylabel", "power")
+_FOR_THE_FIT = ("method", "scale", "direction", "model", "reference")
+_FOR_THE_OUTPUT = ("json", "xlabel", "ylabel", "power")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +55,13 @@ def _add_figure_options(parser: argparse.ArgumentParser) -> None:
         "a model, laid out as the data: drawn, used as the reference, and given its chi2",
         action="append",
     )
+    add(
+        "--reference",
+        "without a model, draw about a smooth fit, which keeps the curve's shape, or a stiff "
+        "trend, about which points scatter as their bars say (default: smooth)",
+        choices=REFERENCES,
+        default="smooth",
+    )
     add("--xlabel TEXT", "the name of the separation, or of a grid's first axis", type=literal)
     add(
         "--ylabel TEXT",
@@ -68,23 +77,20 @@ def run(options: argparse.Namespace) -> None:
         outputs = [options.out / name for name in OUTPUTS]
         protect(outputs, options.files, options.data, options.sigma, options.model)
 
-    dataset = read(**keywords(options, *_OWN))
+    dataset = read(**keywords(options, *_FOR_THE_FIT, *_FOR_THE_OUTPUT))
     result = dataset.fit(
-        options.method, options.model, scale=options.scale, direction=options.direction
+        options.method,
+        options.model,
+        scale=options.scale,
+        direction=options.direction,
+        reference=options.reference,
     )
+    result._reword(with_flags)
     if options.out:
-        _save(result, options)
+        result.save(options.out, xlabel=options.xlabel, ylabel=options.ylabel, power=options.power)
+        result.notes.append(f"Wrote {', '.join(OUTPUTS)} in {options.out}.")
 
-    result.notes[:] = [with_flags(note) for note in result.notes]
     if options.json:
         print(json.dumps(result.report, indent=2))
     else:
         print(result)
-
-
-def _save(result: Fit, options: argparse.Namespace) -> None:
-    import matplotlib  # slow to import
-
-    matplotlib.use("agg")
-    result.save(options.out, xlabel=options.xlabel, ylabel=options.ylabel, power=options.power)
-    result.notes.append(f"Wrote {', '.join(OUTPUTS)} in {options.out}.")

@@ -12,23 +12,36 @@ YELLOW = "#E69F00"
 GREY = "#555555"
 DIVERGING = "RdBu_r"
 
-# Matplotlib's settings, whose values are of many types.
-STYLE: dict[str, Any] = {
+# Matplotlib's settings, whose values are of many types. These leave the colours of the page and of
+# the text to the user.
+BASE: dict[str, Any] = {
     "axes.prop_cycle": f"cycler(color={[BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, GREY]})",
     "axes.titlesize": "medium",
     "figure.constrained_layout.use": True,
     # Narrow figures with large type survive being shrunk to a phone's width.
     "figure.figsize": (6.4, 4.0),
     "font.size": 12,
-    # Opaque, so that black labels stay legible on a dark page.
-    "figure.facecolor": "white",
-    "savefig.facecolor": "white",
     "savefig.dpi": 130,
     "image.cmap": DIVERGING,
     "legend.fontsize": "small",
     "legend.frameon": False,
     "lines.markersize": 4,
 }
+
+# Opaque, so that black labels stay legible on a dark page. A style must set all of these or none,
+# or another one's white text would be left on this white page.
+_BLACK_ON_WHITE = {
+    "figure.facecolor": "white",
+    "savefig.facecolor": "white",
+    "axes.facecolor": "white",
+    "axes.edgecolor": "black",
+    "axes.labelcolor": "black",
+    "text.color": "black",
+    "xtick.color": "black",
+    "ytick.color": "black",
+}
+
+STYLE = BASE | _BLACK_ON_WHITE  # the book's
 
 # Added for a figure that is printed at its own size.
 JOURNAL: dict[str, Any] = {
@@ -41,9 +54,8 @@ JOURNAL: dict[str, Any] = {
     "ytick.right": True,
 }
 
-# Added for a grid of small panels. Ticks and automatic placing take most of the time to draw.
+# Added for a grid of small panels. Ticks take much of the time to draw.
 CROWDED: dict[str, Any] = {
-    "figure.constrained_layout.use": False,
     "font.size": 9,
     "axes.formatter.limits": (-2, 4),
     "axes.titley": 1.0,

@@ -2,11 +2,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.collections import QuadMesh
+from matplotlib.colors import to_rgb
+from matplotlib.mathtext import MathTextParser
 from numpy.testing import assert_allclose
 
 import decorrelate as dc
 from decorrelate import plots
-from helpers import draw, realistic
+from decorrelate._toolkit.figures.labels import factor_label
+from decorrelate.plots._style import STYLE
+from helpers import draw, markov, realistic
 
 COV, X = realistic(16), np.tile(np.geomspace(1, 50, 8), 2)
 DATA = 10 * np.sqrt(np.diag(COV))
@@ -190,3 +194,79 @@ def test_the_figure_says_what_its_bars_hide(ax):
     assert "1.80 times" in note("exact-fs", model=curve) and "'joint'" in note("symmetric")
     assert note("joint", model=curve) == ""
     assert "not for fitting" in note("joint", about=curve)
+
+
+@pytest.mark.parametrize(
+    ("xlabel", "factor"),
+    [
+        (r"$s\ [h^{-1}\,\mathrm{Mpc}]$", "$s$"),
+        (r"$r_{\rm p}\,[{\rm Mpc}/h]$", r"$r_{\rm p}$"),
+        (r"$s~\left[\mathrm{Mpc}\right]$", "$s$"),
+        (r"$s\ \mathrm{[Mpc]}$", "$s$"),
+        (r"$\mathrm{s\ [Mpc]}$", r"$\mathrm{s}$"),
+        (r"$\theta\;(\mathrm{deg})$", r"$\theta$"),
+        (r"$s$ $[\mathrm{Mpc}]$", "$s$"),
+        (r"s $[\mathrm{Mpc}]$", "s"),
+        ("$s$ [Mpc/$h$]", "$s$"),
+        ("r (Mpc)", "r"),
+        ("[Mpc]", "[Mpc]"),
+    ],
+)
+def test_the_unit_is_dropped_from_the_factor_and_its_mathematics_stays_whole(xlabel, factor):
+    assert factor_label(xlabel, 2) == f"{factor}² × "
+    MathTextParser("path").parse(factor_label(xlabel, 2))
+
+
+def brightness(colour):
+    return np.mean(to_rgb(colour))
+
+
+@pytest.mark.parametrize("styles", [["default"], ["dark_background"], ["dark_background", STYLE]])
+def test_text_and_the_model_stand_out_from_the_page(ax, styles):
+    with plt.style.context(styles):
+        fig = plots.summary(dc.fit(COV), COV, DATA, model=MODEL)
+    panel = fig.axes[0]
+    for ink in panel.xaxis.label.get_color(), panel.lines[-1].get_color():
+        for page in fig.get_facecolor(), panel.get_facecolor():
+            assert abs(brightness(ink) - brightness(page)) > 0.9
+
+
+def test_two_measurements_on_one_axes_have_their_own_colours_and_names(ax):
+    t = dc.fit(COV, "symmetric")
+    plots.curve(t, DATA, COV, about=MODEL, ax=ax, color="red", label="north")
+    plots.curve(t, 2 * DATA, COV, about=2 * MODEL, ax=ax, color="green", label="south")
+    assert [line.get_color() for line in ax.lines] == ["red"] * 3 + ["green"] * 3
+    names = {text.get_text() for text in ax.get_legend().texts}
+    assert len(names) == 6 and {"north, decorrelated", "south, original"} < names
+
+
+def half_lengths(container):
+    return [np.ptp(bar[:, 1]) / 2 for bar in container.lines[2][0].get_segments()]
+
+
+def test_bars_that_their_markers_would_hide_are_drawn_in_a_panel_of_differences(ax):
+    x = np.linspace(1, 16, 16)
+    cov, reference = markov(16), 500 * (2 + np.sin(x / 3))
+    data, t = reference + draw(cov, 1)[0], dc.fit(cov, "symmetric")
+    original, decorrelated = plots.summary(t, cov, data, x=x, about=reference).axes[1].containers
+    assert_allclose(half_lengths(original), 1)
+    assert_allclose(half_lengths(decorrelated), t.errors)
+    assert_allclose(decorrelated[0].get_ydata().astype(float), t.apply(data - reference))
+
+    residuals = plots.summary(t, cov, data, x=x, model=reference).axes[1]
+    assert_allclose(half_lengths(residuals.containers[1]), 1)
+    assert len(plots.summary(t, cov, data / 100, x=x, about=reference / 100).axes) == 3
+
+
+def test_the_heat_map_does_not_pass_for_that_of_points_about_a_fitted_curve(ax):
+    dataset = dc.Dataset(COV, DATA, x=X)
+    for options in {}, {"reference": "trend"}, {"model": MODEL}:
+        title = dataset.fit(**options).figure().axes[-1].get_title()
+        assert ("if the reference were fixed" in title) == ("model" not in options)
+
+
+def test_a_figure_that_fails_is_not_left_open(ax):
+    before = plt.get_fignums()
+    with pytest.raises(ValueError, match="positive separations"):
+        plots.summary(dc.fit(COV), COV, DATA, x=np.arange(16), power=-1)
+    assert plt.get_fignums() == before

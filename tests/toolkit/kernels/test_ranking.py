@@ -9,24 +9,25 @@ from numpy.testing import assert_allclose
 import decorrelate as dc
 from decorrelate._toolkit.kernels import smoothing
 from decorrelate._toolkit.kernels.fit import Problem
-from decorrelate._toolkit.kernels.ranking import assess
+from decorrelate._toolkit.kernels.ranking import rank
 from decorrelate._transforms import products
 from helpers import draw, markov, realistic
+
+pytestmark = pytest.mark.filterwarnings("ignore:the diagonal is all ones")
 
 SHARED = np.kron(0.5 + 0.5 * np.eye(6), realistic(10))
 CURVE = 20 * np.sqrt(np.diag(SHARED))
 
 
 def notes(cov, method, data=None, model=None, **options):
-    problem = Problem(cov, **options)
-    return " ".join(assess(problem.fit(method), problem, data, model)[1]["notes"])
+    return " ".join(dc.Dataset(cov, data, **options).fit(method, model).notes)
 
 
 @pytest.mark.parametrize("direction", ["forward", "backward"])
 def test_rivals_score_what_their_own_fits_would(direction):
     options = {"blocks": 2, "select": slice(1, None), "scale": -CURVE, "direction": direction}
     problem = Problem(SHARED, **options)
-    variants = assess(problem.fit("symmetric"), problem)[1]["variants"]
+    variants = rank(problem.fit("symmetric"), problem)["variants"]
     assert len(variants) == 8
     for score in variants:
         t = dc.fit(SHARED, score["method"], **options)

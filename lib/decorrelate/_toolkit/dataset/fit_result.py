@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +13,7 @@ from ..._support.files import PathLike, scratch
 from ..._support.messages import Summary, text_table
 from ..._support.progress import progress
 from ..._transforms.transform import Transform
+from ..kernels.assessment import Assessment
 from ..kernels.ranking import Report
 
 if TYPE_CHECKING:  # Matplotlib is slow to import, so it waits until a figure is drawn
@@ -45,7 +46,8 @@ class Fit(Summary):
     transform : Transform
         The fitted transform.
     reference : array or None
-        The curve f that the points are drawn about, in the selected bins. None without data.
+        The curve f that the points are drawn about, in the selected bins: the model, the trend or
+        the smooth fit. None without data.
     points : array or None
         The decorrelated points f + T (d − f), in the selected bins. None without data.
     errors : array
@@ -54,33 +56,60 @@ class Fit(Summary):
         How the input was understood, and whatever the figure may hide.
     report : dict
         The scores, in types that JSON can hold. The main keys are ``method``, ``n_bins``,
-        ``residual_before``, ``residual_after`` and the ranked ``variants``. Given a model,
-        ``chi2`` holds its χ² three ways: ``true``, ``original_bars`` and ``decorrelated_bars``.
+        ``residual_before``, ``residual_after`` and the ranked ``variants``. About a model or a
+        trend, ``chi2`` holds χ² three ways (``true``, ``original_bars``, ``decorrelated_bars``),
+        for ``degrees_of_freedom``. If the covariance comes from a known number of realisations,
+        ``chi2_corrected`` is the true χ² without the bias that their noise gives it.
+
+    Examples
+    --------
+    A narrow bump on a straight line, in bins whose errors are strongly correlated. The original
+    bars hide most of its significance:
+
+    >>> import numpy as np
+    >>> import decorrelate as dc
+    >>> r = np.arange(1.0, 21.0)
+    >>> cov = 4 * 0.9 ** np.abs(r[:, None] - r)
+    >>> data = r + 6 * np.exp(-((r - 10) ** 2))
+    >>> result = dc.Dataset(cov, data, x=r).fit(reference="trend")
+    >>> result.points.shape, result.report["degrees_of_freedom"]
+    ((20,), 17)
+    >>> for way, value in result.report["chi2"].items():
+    ...     print(f"{way}: {value:.0f}")
+    true: 45
+    original_bars: 9
+    decorrelated_bars: 44
     """
 
     def __init__(
         self,
         transform: Transform,
-        report: Report,
+        assessment: Assessment,
         cov: Array,
         data: Array | None,
-        reference: Array | None,
-        model: Array | None,
         axes: FigureAxes,
+        bars_of_one: bool,
     ) -> None:
         self.transform = transform
-        self.report = report
-        self.notes: list[str] = report["notes"]
-        self.reference = reference
+        self.report = assessment.report
+        self.notes: list[str] = self.report["notes"]
+        self.reference = assessment.reference
         self.errors = transform.errors
         self.points = None
         if data is not None:
-            self.points = transform.apply(data, about=reference)
+            self.points = transform.apply(data, about=self.reference)
 
         self._cov = cov
         self._data = data
-        self._model = model
         self._axes = axes
+        self._powers = assessment.powers
+        self._figure_notes = assessment.figure_notes
+        self._bars_of_one = bars_of_one  # whether a mean is drawn with one realisation's errors
+
+    def _reword(self, change: Callable[[str], str]) -> None:
+        """Change the words of every note, on the figure too, as the command does for its flags."""
+        self.notes[:] = [change(note) for note in self.notes]
+        self._figure_notes = [change(note) for note in self._figure_notes]
 
     def figure(
         self,
@@ -90,7 +119,8 @@ class Fit(Summary):
     ) -> Figure:
         """Draw the points before and after the transform, above the correlations between bins.
 
-        Each block has a panel, and a grid is drawn as maps.
+        Each block has a panel, over its residuals from the model or the trend. A grid is drawn as
+        maps. A few lines underneath give χ², and say what the picture hides.
 
         Parameters
         ----------
@@ -101,7 +131,8 @@ class Fit(Summary):
             Likewise, the name of the statistic, of each block, or of a grid's second axis.
         power : float, optional
             Values and error bars are both multiplied by the separation to this power. By default
-            it is the one of 0, 1 and 2 that shows the bars best.
+            it is the one of 0, 1 and 2 that shows the bars best. It changes only the drawing: a
+            trend stays as it was fitted.
 
         Returns
         -------
@@ -110,21 +141,7 @@ class Fit(Summary):
         """
         import matplotlib.pyplot as plt
 
-        from ..figures.summary import summary
-
-        with plt.rc_context(_SETTINGS):
-            figure = summary(
-                self.transform,
-                self._cov,
-                self._data,
-                x=self._axes.x,
-                xlabel=xlabel if xlabel else self._axes.xlabel,
-                ylabel=self._names(ylabel),
-                power=power,
-                about=self.reference,
-                model=self._model,
-                about_label="reference: a smooth fit to the data",
-            )
+        figure = self._draw(plt.figure, xlabel, ylabel, power)
         if "inline" in plt.get_backend():
             _close_once_shown(figure)
         return figure
@@ -153,23 +170,63 @@ class Fit(Summary):
         power : float, optional
             The power of the separation by which the figure's values and bars are multiplied.
         """
-        import matplotlib.pyplot as plt
+        import matplotlib
+        from matplotlib.figure import Figure
 
         columns = self._columns()
         table = np.transpose(list(columns.values()))
-        with plt.ioff():
-            figure = self.figure(xlabel, ylabel, power)
-            plt.close(figure)  # it can still be saved
+        figure = self._draw(Figure, xlabel, ylabel, power)  # one that pyplot knows nothing of
 
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        with plt.rc_context(_SETTINGS), scratch(folder) as draft:
+        with matplotlib.rc_context(_SETTINGS), scratch(folder) as draft:
             self.transform.save(draft / _TRANSFORM)
             np.savetxt(draft / _TABLE, table, "%.10g", header=" ".join(columns))
             for name in progress(_IMAGES, "drawing"):
                 figure.savefig(draft / name, dpi=figure.dpi)
             for name in OUTPUTS:
                 (draft / name).replace(folder / name)
+
+    def _draw(
+        self,
+        new_figure: Callable[..., Figure],
+        xlabel: str | None,
+        ylabel: str | Sequence[str] | None,
+        power: float | None,
+    ) -> Figure:
+        from ..figures import summary
+        from ..figures.points import points_to_draw
+
+        if self._data is None:
+            return summary.draw_correlations(new_figure, self.transform, self._cov, _SETTINGS)
+
+        kind = self.report["reference"]
+        model = None
+        if kind != "smooth":  # a trend is drawn as a model is, with residuals
+            model = self.reference
+        points = points_to_draw(self.transform, self._data, self._cov, self.reference, model)
+
+        if not xlabel:
+            xlabel = self._axes.xlabel
+        labels = summary.name_axes(self.transform, self._axes.x, xlabel, self._names(ylabel))
+        labels = labels._replace(reference="reference: a smooth fit to the data")
+        if kind == "trend":
+            labels = labels._replace(model="the trend")
+
+        powers: Sequence[float] | None = self._powers
+        if power is not None:
+            powers = [power] * len(self.transform.blocks)
+        content = summary.Content(
+            transform=self.transform,
+            cov=self._cov,
+            points=points,
+            x=self._axes.x,
+            labels=labels,
+            powers=powers,
+            notes=self._figure_notes,
+            reference_is_fitted=kind != "model",
+        )
+        return summary.draw_summary(new_figure, content, _SETTINGS)
 
     def _names(self, ylabel: str | Sequence[str] | None) -> str | list[str]:
         """One name for all of the blocks, or one for each."""
@@ -205,6 +262,8 @@ class Fit(Summary):
         lines += self.notes
         if "chi2" in self.report:
             lines += ["", *_chi2_table(self.report).splitlines()]
+            if self._bars_of_one:
+                lines.append("These are for the errors of one realisation, and not of the mean.")
         return lines
 
 
@@ -241,12 +300,17 @@ def _bounds_text(bounds: tuple[float, float]) -> str:
 
 def _chi2_table(report: Report) -> str:
     chi2 = report["chi2"]
-    true = "singular"
-    if chi2["true"] is not None:
-        true = f"{chi2['true']:.2f}"
-    rows = [
-        ("true", true),
-        ("from the original bars", f"{chi2['original_bars']:.2f}"),
-        ("from the decorrelated bars", f"{chi2['decorrelated_bars']:.2f}"),
-    ]
-    return text_table(("the model's chi2", ""), rows)
+    rows = [("true", _chi2_text(chi2["true"], "singular"))]
+    if "chi2_corrected" in report and chi2["true"] is not None:
+        corrected = _chi2_text(report["chi2_corrected"], "too few")
+        rows.append(("corrected for the number of realisations", corrected))
+    rows.append(("from the original bars", f"{chi2['original_bars']:.2f}"))
+    rows.append(("from the decorrelated bars", f"{chi2['decorrelated_bars']:.2f}"))
+    rows.append(("degrees of freedom", str(report["degrees_of_freedom"])))
+    return text_table((f"the {report['reference']}'s chi2", ""), rows)
+
+
+def _chi2_text(value: float | None, otherwise: str) -> str:
+    if value is None:
+        return otherwise
+    return f"{value:.2f}"

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from ..._support.checks import Array
 from ..._transforms.transform import Transform
-from ...plots._style import BLUE, GREY, ORANGE
 from ..kernels.axes import block_slices, is_logarithmic
+from .colours import Palette, palette_for
+from .labels import Labels
 from .points import Points, points_to_draw, separations
 from .ticks import ROUND_STEPS, make_logarithmic
 
-_ORIGINAL: dict[str, Any] = {"marker": "s", "ms": 3, "color": ORANGE, "mfc": "white", "mew": 0.8}
-_DECORRELATED: dict[str, Any] = {"marker": "o", "ms": 3.5, "color": BLUE}
 _LEAST_REACH = 3.4  # of a panel of residuals, in σ
 _WINDOWS = 4  # that are drawn by default
 
@@ -34,6 +33,8 @@ def curve(
     ax: Axes | None = None,
     about: ArrayLike | None = None,
     model: ArrayLike | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
 ) -> Axes:
     """Draw one block of a measurement, before and after a transform, each with its error bars.
 
@@ -59,6 +60,11 @@ def curve(
     model : array, optional
         A curve to compare with. It goes through the same transform as the data, which leaves it
         as it is if it is the reference.
+    color : Matplotlib colour, optional
+        One colour for all that is drawn, to tell several measurements on one axes apart. The
+        original points are then the open squares, and the decorrelated ones the filled circles.
+    label : str, optional
+        The measurement's name, which begins each of its entries in the legend.
 
     Returns
     -------
@@ -87,7 +93,9 @@ def curve(
     bins = block_slices(transform.blocks)[block]
     points = points_to_draw(transform, data, cov, about, model).part(bins)
     where = separations(transform, x)[bins]
-    draw_curve(ax, where, points, power, "reference")
+    labels = Labels("", [])
+    prefix = f"{label}, " if label else ""
+    draw_curve(ax, where, points, power, labels, palette_for(ax, color), prefix)
     _add_legend_above_points(ax)
     return ax
 
@@ -102,8 +110,16 @@ def _add_legend_above_points(ax: Axes) -> None:
     ax.autoscale_view()
 
 
-def draw_curve(ax: Axes, x: Array, points: Points, power: float, about_label: str) -> None:
-    """Both sets of points, the reference and the model."""
+def draw_curve(
+    ax: Axes,
+    x: Array,
+    points: Points,
+    power: float,
+    labels: Labels,
+    palette: Palette,
+    prefix: str = "",
+) -> None:
+    """Both sets of points, the reference and the model. ``prefix`` begins each one's label."""
     suits_any_x = power >= 0 and power == round(power)
     if x.min() <= 0 and not suits_any_x:
         raise ValueError(f"the power {power} needs positive separations")
@@ -111,33 +127,68 @@ def draw_curve(ax: Axes, x: Array, points: Points, power: float, about_label: st
 
     before = weight * points.before
     after = weight * points.after
-    ax.errorbar(
-        _nudged(x), before, weight * points.sigma, ls="", lw=1, label="original", **_ORIGINAL
-    )
-    ax.errorbar(
-        x, after, weight * points.errors, ls="", lw=1, label="decorrelated", **_DECORRELATED
-    )
+    _draw_original(ax, x, before, weight * points.sigma, palette, prefix + "original")
+    _draw_decorrelated(ax, x, after, weight * points.errors, palette, prefix + "decorrelated")
 
-    model_label = "reference: the model"
+    model_label = f"reference: {labels.model}"
     if points.reference is not None:
-        ax.plot(x, weight * points.reference, "--", color=GREY, lw=1, label=about_label)
+        reference = weight * points.reference
+        ax.plot(x, reference, "--", color=palette.reference, lw=1, label=prefix + labels.reference)
         model_label = "model, transformed"
     if points.model_after is not None:
-        ax.plot(x, weight * points.model_after, color="black", lw=1.2, label=model_label)
+        model = weight * points.model_after
+        ax.plot(x, model, color=palette.model, lw=1.2, label=prefix + model_label)
     if is_logarithmic(x):
         make_logarithmic(ax, "x", x)
 
 
-def draw_residuals(ax: Axes, x: Array, points: Points) -> None:
+def draw_residuals(ax: Axes, x: Array, points: Points, palette: Palette, with_bars: bool) -> None:
     """Each point's distance from the model, in its own error bars, over bands of 1σ and 2σ."""
     for width in (1, 2):
-        ax.axhspan(-width, width, color=GREY, alpha=0.1, lw=0)
-    ax.axhline(0, color="black", lw=0.8)
+        ax.axhspan(-width, width, color=palette.reference, alpha=0.1, lw=0)
+    ax.axhline(0, color=palette.model, lw=0.8)
 
     before, after = points.residuals()
-    ax.plot(_nudged(x), before / points.sigma, ls="", **_ORIGINAL)
-    ax.plot(x, after / points.errors, ls="", **_DECORRELATED)
+    bars = np.ones(len(x)) if with_bars else None
+    _draw_original(ax, x, before / points.sigma, bars, palette)
+    _draw_decorrelated(ax, x, after / points.errors, bars, palette)
+    _centre_on_zero(ax)
 
+
+def draw_differences(ax: Axes, x: Array, points: Points, palette: Palette) -> None:
+    """The points less the reference, in units of the original bars, so that both bars show."""
+    ax.axhline(0, color=palette.reference, ls="--", lw=1)
+    before, after = points.residuals()
+    _draw_original(ax, x, before / points.sigma, np.ones(len(x)), palette)
+    _draw_decorrelated(ax, x, after / points.sigma, points.errors / points.sigma, palette)
+    _centre_on_zero(ax)
+
+
+def _draw_original(
+    ax: Axes, x: Array, y: Array, bars: Array | None, palette: Palette, label: str | None = None
+) -> None:
+    colour = palette.original
+    ax.errorbar(
+        _nudged(x),
+        y,
+        bars,
+        fmt="s",
+        ms=3,
+        lw=1,
+        color=colour,
+        mfc=palette.page,
+        mew=0.8,
+        label=label,
+    )
+
+
+def _draw_decorrelated(
+    ax: Axes, x: Array, y: Array, bars: Array | None, palette: Palette, label: str | None = None
+) -> None:
+    ax.errorbar(x, y, bars, fmt="o", ms=3.5, lw=1, color=palette.decorrelated, label=label)
+
+
+def _centre_on_zero(ax: Axes) -> None:
     reach = max(_LEAST_REACH, 1.05 * np.abs(ax.get_ylim()).max())
     ax.set_ylim(-reach, reach)
     ax.locator_params("y", nbins=4, steps=ROUND_STEPS, symmetric=True)

@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 _EXPONENTS = {"1": "", "2": "²", "3": "³"}
 _DOLLAR = re.compile(r"(?<!\\)\$")  # one that opens or closes mathematics
+# A unit in square brackets, or in round ones after a space, with any of TeX's spaces before it.
+_TEX_SPACE = r"(?:[\s~]|\\[ ,;:!]|\\q?quad)"
+_UNIT = re.compile(rf"{_TEX_SPACE}*(?:\\left)?\[|{_TEX_SPACE}+(?:\\left)?\(")
+_EMPTY_GROUP = re.compile(rf"{_TEX_SPACE}*(?:\\[a-z]+)?\{{(?:\\rm)?\s*\}}$")  # as in \mathrm{}
 _POWER_OF_TEN = 8  # characters that an axis's power of ten takes from a title
 
 
@@ -14,7 +18,8 @@ class Labels(NamedTuple):
 
     x: str
     blocks: Sequence[str]  # for a grid, the name of its second axis
-    reference: str
+    reference: str = "reference"
+    model: str = "the model"
 
 
 def block_names(ylabel: str | Sequence[str] | None, n_blocks: int, default: str) -> list[str]:
@@ -58,6 +63,19 @@ def factor_label(xlabel: str, power: float) -> str:
     """What multiplies the statistic, such as ``'s² × '`` for the label ``'s [Mpc]'``."""
     if power == 0:
         return ""
-    symbol, _, _ = xlabel.partition(" [")
     exponent = _EXPONENTS.get(f"{power:g}", f"^{power:g}")
-    return f"{symbol}{exponent} × "
+    return f"{_without_unit(xlabel)}{exponent} × "
+
+
+def _without_unit(label: str) -> str:
+    """What comes before a label's unit, with its mathematics closed if the unit lay inside."""
+    symbol = _UNIT.split(label, maxsplit=1)[0]
+    if len(_DOLLAR.findall(symbol)) % 2 == 1:
+        if symbol.endswith("$"):  # the mathematics began with the unit
+            symbol = symbol[:-1].rstrip()
+        else:
+            unclosed = symbol.count("{") - symbol.count("}")
+            symbol = _EMPTY_GROUP.sub("", symbol + "}" * unclosed) + "$"
+    if not symbol.strip("$"):
+        return label
+    return symbol

@@ -42,7 +42,7 @@ def draw_maps(fig: SubFigure, centres: list[Array], points: Points, labels: Labe
     pulls = np.array(points.residuals()) / [points.sigma, points.errors]
     reach = max(_LEAST_REACH, np.abs(pulls).max())
     mesh = _draw_pair(axes[1], centres, pulls, Normalize(-reach, reach), DIVERGING)
-    fig.colorbar(mesh, ax=axes[1], label=f"σ from {_origin(points)}")
+    fig.colorbar(mesh, ax=axes[1], label=f"σ from {_origin(points, labels)}")
 
     axes[0, 0].set_title("original")
     axes[0, 1].set_title("decorrelated")
@@ -56,12 +56,12 @@ def draw_maps(fig: SubFigure, centres: list[Array], points: Points, labels: Labe
     if points.reference is not None:
         fig.suptitle(labels.reference)
     elif points.model is not None:
-        fig.suptitle("reference: the model")
+        fig.suptitle(f"reference: {labels.model}")
 
 
-def _origin(points: Points) -> str:
+def _origin(points: Points, labels: Labels) -> str:
     if points.model is not None:
-        return "the model"
+        return labels.model
     if points.reference is not None:
         return "the reference"
     return "zero"

@@ -10,12 +10,14 @@ from matplotlib.gridspec import GridSpec, SubplotSpec
 from matplotlib.lines import Line2D
 
 from ..._support.checks import Array
-from .curves import draw_curve, draw_residuals
+from .colours import palette_for
+from .curves import draw_curve, draw_differences, draw_residuals
 from .labels import Labels, factor_label, panel_titles
 from .points import Points
 from .ticks import keep_visible_ticks, linear_range
 
 _LINE = 24  # characters that fit over a small panel, or beside a large one
+_HIDDEN = 0.015  # an error bar's share of a panel's height, below which its marker covers it
 
 
 class Block(NamedTuple):
@@ -25,6 +27,35 @@ class Block(NamedTuple):
     points: Points
     power: float
     has_separations: bool  # or else x holds the bins' numbers
+
+    def linear_range(self) -> float | None:
+        """Without separations no power can flatten a steep curve, but a logarithmic axis can."""
+        if self.has_separations:
+            return None
+        return linear_range(self.points.before, self.points.errors)
+
+    def hides_bars(self) -> bool:
+        """Whether the typical decorrelated bar is smaller than its marker."""
+        with np.errstate(all="ignore"):  # a bad power is refused when the curve is drawn
+            weight = self.x**self.power
+            low = weight * (self.points.after - self.points.errors)
+            high = weight * (self.points.after + self.points.errors)
+        linear = self.linear_range()
+        if linear is not None:
+            low = np.arcsinh(low / linear)
+            high = np.arcsinh(high / linear)
+        if not np.isfinite([low, high]).all():
+            return False
+        typical_bar = np.median(np.abs(high - low)) / 2
+        return bool(typical_bar < _HIDDEN * np.ptp([low, high]))
+
+
+def has_lower_panels(blocks: Sequence[Block]) -> bool:
+    """Residuals are drawn for a model, and differences from a reference if its bars are hidden."""
+    points = blocks[0].points
+    if points.model is not None:
+        return True
+    return points.reference is not None and any(block.hides_bars() for block in blocks)
 
 
 class _Panel(NamedTuple):
@@ -41,11 +72,14 @@ class _Panel(NamedTuple):
 
 
 def draw_panels(fig: SubFigure, cells: GridSpec, blocks: Sequence[Block], labels: Labels) -> None:
-    """Draw each block over its residuals, if there is a model, and one legend above them all."""
+    """Draw each block, over its residuals if it has any, and one legend above them all."""
     crowded = cells.ncols > 1
+    is_split = has_lower_panels(blocks)
     panels = []
     for index, block in enumerate(blocks):
-        panels.append(_draw_panel(fig, cells[index], block, labels.reference, crowded))
+        panel = _add_panel(fig, cells[index], is_split)
+        _draw_block(panel, block, labels, crowded)
+        panels.append(panel)
 
     _name_vertical_axes(panels, blocks, labels, cells.ncols)
     for panel in panels[-cells.ncols :]:  # those with none below them
@@ -58,30 +92,31 @@ def draw_panels(fig: SubFigure, cells: GridSpec, blocks: Sequence[Block], labels
     fig.legend(handles=handles[::-1], loc="outside upper center", ncols=n_columns)
 
 
-def _draw_panel(
-    fig: SubFigure, cell: SubplotSpec, block: Block, about_label: str, crowded: bool
-) -> _Panel:
-    points = block.points
-    if points.model is None:
-        panel = _Panel(fig.add_subplot(cell), None)
-    else:
-        pair = cell.subgridspec(2, 1, height_ratios=(5, 2), hspace=0)
-        upper = fig.add_subplot(pair[0])
-        lower = fig.add_subplot(pair[1], sharex=upper)
-        upper.tick_params(which="both", labelbottom=False)
-        upper.xaxis.offsetText.set_visible(False)
-        panel = _Panel(upper, lower)
+def _add_panel(fig: SubFigure, cell: SubplotSpec, is_split: bool) -> _Panel:
+    if not is_split:
+        return _Panel(fig.add_subplot(cell), None)
+    pair = cell.subgridspec(2, 1, height_ratios=(5, 2), hspace=0)
+    upper = fig.add_subplot(pair[0])
+    lower = fig.add_subplot(pair[1], sharex=upper)
+    upper.tick_params(which="both", labelbottom=False)
+    upper.xaxis.offsetText.set_visible(False)
+    return _Panel(upper, lower)
 
+
+def _draw_block(panel: _Panel, block: Block, labels: Labels, crowded: bool) -> None:
     panel.curve.locator_params(nbins=3 if crowded else "auto")
-    if not block.has_separations:  # then no power can flatten a steep curve, but the axis can
-        linear = linear_range(points.before, points.errors)
-        if linear is not None:
-            panel.curve.set_yscale("symlog", linthresh=linear)
+    linear = block.linear_range()
+    if linear is not None:
+        panel.curve.set_yscale("symlog", linthresh=linear)
 
-    draw_curve(panel.curve, block.x, points, block.power, about_label)
-    if panel.residuals is not None:
-        draw_residuals(panel.residuals, block.x, points)
-    return panel
+    palette = palette_for(panel.curve)
+    draw_curve(panel.curve, block.x, block.points, block.power, labels, palette)
+    if panel.residuals is None:
+        return
+    if block.points.model is None:
+        draw_differences(panel.residuals, block.x, block.points, palette)
+    else:
+        draw_residuals(panel.residuals, block.x, block.points, palette, block.hides_bars())
 
 
 def _name_vertical_axes(
@@ -102,14 +137,20 @@ def _name_vertical_axes(
         if starts_row or power != blocks[index - 1].power:
             panel.curve.set_ylabel(factor_label(labels.x, power) + names[index])
         if starts_row and panel.residuals is not None:
-            panel.residuals.set_ylabel("σ" if crowded else "residual [σ]")
+            panel.residuals.set_ylabel(_lower_label(blocks[index].points, crowded))
+
+
+def _lower_label(points: Points, crowded: bool) -> str:
+    if points.model is None:
+        return "Δ/σ" if crowded else "difference\n[original σ]"
+    return "σ" if crowded else "residual [σ]"
 
 
 def _simplify(panels: list[_Panel], blocks: Sequence[Block], n_columns: int) -> None:
     """Mark zero in small panels, and drop the numbers that the panel below repeats."""
     for index, panel in enumerate(panels):
         across = panel.curve.get_yaxis_transform()
-        zero = Line2D([0, 1], [0, 0], transform=across, color="0.8", lw=0.8, zorder=0)
+        zero = Line2D([0, 1], [0, 0], transform=across, color="0.5", alpha=0.4, lw=0.8, zorder=0)
         panel.curve.add_artist(zero)
         keep_visible_ticks(panel.curve)
 

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.gridspec import GridSpec
 from numpy.typing import ArrayLike
 
+from ..._support.matrices import as_square
 from ..._transforms.transform import Transform
-from ...plots._style import CROWDED, JOURNAL, STYLE
+from ...plots._style import BASE, CROWDED, JOURNAL
 from ..kernels.axes import block_slices, clearest_powers
-from ..kernels.ranking import misjudged, one_sided
+from ..kernels.cautions import about_amplitude, about_one_sided
 from . import heat_maps
 from .labels import Labels, block_names
 from .maps import draw_maps, grid_centres
-from .panels import Block, draw_panels
+from .panels import Block, draw_panels, has_lower_panels
 from .points import Points, points_to_draw, separations
 
 # In inches.
@@ -33,6 +37,24 @@ _GAP = 0.55  # between rows of small panels
 _MOST_STACKED = 3  # blocks; more than these get a grid of small panels
 _MOST_PIXELS = 3000  # across
 _DPI = 200
+_NOTE_SIZE = 8.5  # points
+_NOTE_CHARACTERS = 15.5  # to the inch
+
+FigureMaker = Callable[..., Figure]  # pyplot's `figure`, or the class itself
+Settings = Mapping[str, object]  # Matplotlib's
+
+
+class Content(NamedTuple):
+    """All that the figure of a measurement shows."""
+
+    transform: Transform
+    cov: ArrayLike
+    points: Points
+    x: ArrayLike | None
+    labels: Labels
+    powers: Sequence[float] | None  # for each block; None for those that show the bars best
+    notes: Sequence[str]
+    reference_is_fitted: bool
 
 
 class _Layout(NamedTuple):
@@ -41,7 +63,7 @@ class _Layout(NamedTuple):
     n_rows: int
     n_columns: int
     row_height: float
-    foot: float  # the room for notes
+    n_lines: int = 0  # of notes
 
     @property
     def crowded(self) -> bool:
@@ -50,6 +72,10 @@ class _Layout(NamedTuple):
     @property
     def width(self) -> float:
         return max(_WIDTH, _PANEL_WIDTH * self.n_columns)
+
+    @property
+    def foot(self) -> float:
+        return 0.1 + _LINE_HEIGHT * self.n_lines
 
     @property
     def height(self) -> float:
@@ -71,7 +97,8 @@ def summary(
 ) -> Figure:
     """Draw a measurement before and after a transform, above the correlations between its bins.
 
-    Each block has a panel, as `curve` draws it. A grid is drawn as maps.
+    Each block has a panel, as `curve` draws it. If its bars are too small to see, a panel of
+    differences from the reference goes under it. A grid is drawn as maps.
 
     Parameters
     ----------
@@ -117,50 +144,128 @@ def summary(
     ['value', 'residual [σ]']
     >>> plt.close(fig)
     """
-    is_grid = len(transform.shape) == 2
-    names = block_names(ylabel, len(transform.blocks), "bin" if is_grid else "value")
+    labels = name_axes(transform, x, xlabel, ylabel)._replace(reference=about_label)
     if data is None:
-        with plt.style.context([STYLE, JOURNAL]):
-            fig = plt.figure(figsize=(_WIDTH, heat_maps.HEIGHT))
-            heat_maps.draw_heat_maps(fig, transform, cov)
-        return fig
+        return draw_correlations(plt.figure, transform, cov, {})
 
-    grid_axes = None
-    if is_grid:  # one separation for each bin does not place a cell on a map
-        if isinstance(x, tuple | list) and len(x) == 2:
-            grid_axes = x
-        x = grid_axes
-    if x is None and xlabel == "separation":
-        xlabel = "bin"
-    labels = Labels(xlabel, names, about_label)
     points = points_to_draw(transform, data, cov, about, model)
-    notes = _notes(transform, points)
-    layout = _layout(transform, points, len(notes))
+    powers = None
+    if power is not None:
+        powers = [power] * len(transform.blocks)
+    content = Content(
+        transform=transform,
+        cov=cov,
+        points=points,
+        x=x,
+        labels=labels,
+        powers=powers,
+        notes=_notes(transform, cov, points),
+        reference_is_fitted=points.reference is not None,
+    )
+    return draw_summary(plt.figure, content, {})
 
-    styles = [STYLE, JOURNAL]
-    if layout.crowded:
-        styles.append(CROWDED)
-    with plt.style.context(styles):
-        size = (layout.width, layout.height + heat_maps.HEIGHT)
-        fig = plt.figure(figsize=size, dpi=min(_DPI, _MOST_PIXELS / layout.width))
-        halves = fig.add_gridspec(2, height_ratios=(layout.height, heat_maps.HEIGHT))
-        top = fig.add_subfigure(halves[0])
-        if is_grid:
-            draw_maps(top, grid_centres(transform, grid_axes), points, labels)
-        else:
-            blocks = _blocks(transform, points, x, power, names)
-            draw_panels(top, _cells(top, layout), blocks, labels)
-        _draw_notes(top, notes, layout)
-        heat_maps.draw_heat_maps(fig.add_subfigure(halves[1]), transform, cov)
+
+def name_axes(
+    transform: Transform, x: ArrayLike | None, xlabel: str, ylabel: str | Sequence[str] | None
+) -> Labels:
+    """The names that were given, with defaults that suit a curve or a grid."""
+    n_blocks = len(transform.blocks)
+    if len(transform.shape) == 2:
+        names = block_names(ylabel, n_blocks, "bin")
+        has_places = _grid_axes(x) is not None
+    else:
+        names = block_names(ylabel, n_blocks, "value")
+        has_places = x is not None
+    if xlabel == "separation" and not has_places:
+        xlabel = "bin"
+    return Labels(xlabel, names)
+
+
+def _grid_axes(x: ArrayLike | None) -> Sequence[ArrayLike] | None:
+    """The centres along a grid's axes. One separation for each bin does not place a cell."""
+    if isinstance(x, tuple | list) and len(x) == 2:
+        return x
+    return None
+
+
+def _notes(transform: Transform, cov: ArrayLike, points: Points) -> list[str]:
+    """What the picture would hide, as far as a transform alone can tell."""
+    notes = []
+    curve = points.before
+    if points.reference is not None:
+        notes.append("Points drawn about a curve that was fitted to the data are not for fitting.")
+        curve = points.reference
+    if points.model is not None:
+        curve = points.model
+
+    selected_cov = as_square(cov)[np.ix_(transform.selected, transform.selected)]
+    cautions = about_one_sided(transform)
+    cautions += about_amplitude(transform, selected_cov, curve, transform._n_samples)
+    return notes + [caution.on_figure for caution in cautions]
+
+
+def draw_correlations(
+    new_figure: FigureMaker, transform: Transform, cov: ArrayLike, settings: Settings
+) -> Figure:
+    """A figure of the heat maps alone."""
+    fig = new_figure(figsize=(_WIDTH, heat_maps.HEIGHT), layout="constrained")
+    with _drawing(fig, [BASE, JOURNAL, settings]):
+        heat_maps.draw_heat_maps(fig, transform, cov, reference_is_fitted=False)
     return fig
 
 
-def _layout(transform: Transform, points: Points, n_lines: int) -> _Layout:
-    foot = 0.1 + _LINE_HEIGHT * n_lines
-    if len(transform.shape) == 2:
-        return _Layout(1, 1, _MAPS_HEIGHT, foot)
+def draw_summary(new_figure: FigureMaker, content: Content, settings: Settings) -> Figure:
+    """A figure of curves or maps, then the notes, then the heat maps."""
+    transform = content.transform
+    is_grid = len(transform.shape) == 2
+    if is_grid:
+        layout = _Layout(1, 1, _MAPS_HEIGHT)
+    else:
+        blocks = _blocks(content)
+        layout = _panels_layout(blocks)
+    lines = _wrapped(content.notes, layout.width)
+    layout = layout._replace(n_lines=len(lines))
 
-    n_blocks = len(transform.blocks)
+    styles = [BASE, JOURNAL, settings]
+    engine = "constrained"
+    if layout.crowded:
+        styles.append(CROWDED)
+        engine = "none"
+
+    size = (layout.width, layout.height + heat_maps.HEIGHT)
+    fig = new_figure(figsize=size, dpi=min(_DPI, _MOST_PIXELS / layout.width), layout=engine)
+    with _drawing(fig, styles):
+        halves = fig.add_gridspec(2, height_ratios=(layout.height, heat_maps.HEIGHT))
+        top = fig.add_subfigure(halves[0])
+        if is_grid:
+            centres = grid_centres(transform, _grid_axes(content.x))
+            draw_maps(top, centres, content.points, content.labels)
+        else:
+            draw_panels(top, _cells(top, layout), blocks, content.labels)
+        _draw_notes(top, lines, layout)
+
+        bottom = fig.add_subfigure(halves[1])
+        heat_maps.draw_heat_maps(bottom, transform, content.cov, content.reference_is_fitted)
+    return fig
+
+
+@contextmanager
+def _drawing(fig: Figure, styles: list[Settings]) -> Iterator[None]:
+    """Apply styles while a figure is drawn on, and leave no half-drawn figure if that fails.
+
+    The figure must be made first. A notebook's first figure loads its backend, which turns
+    interactive mode on; inside a style, leaving would turn it off, and hide every later plot.
+    """
+    try:
+        with plt.style.context([dict(style) for style in styles]):
+            yield
+    except BaseException:
+        plt.close(fig)
+        raise
+
+
+def _panels_layout(blocks: list[Block]) -> _Layout:
+    n_blocks = len(blocks)
     n_columns = 1
     if n_blocks == 1:
         row_height = 2.9
@@ -169,9 +274,9 @@ def _layout(transform: Transform, points: Points, n_lines: int) -> _Layout:
     else:
         row_height = 1.6
         n_columns = math.ceil(math.sqrt(0.75 * n_blocks))
-    if points.model is not None:
+    if has_lower_panels(blocks):
         row_height += _RESIDUALS_HEIGHT
-    return _Layout(math.ceil(n_blocks / n_columns), n_columns, row_height, foot)
+    return _Layout(math.ceil(n_blocks / n_columns), n_columns, row_height)
 
 
 def _cells(fig: SubFigure, layout: _Layout) -> GridSpec:
@@ -189,48 +294,40 @@ def _cells(fig: SubFigure, layout: _Layout) -> GridSpec:
     return cells
 
 
-def _blocks(
-    transform: Transform, points: Points, x: ArrayLike | None, power: float | None, names: list[str]
-) -> list[Block]:
+def _blocks(content: Content) -> list[Block]:
     """What each panel shows."""
-    where = separations(transform, x)
-    powers: Sequence[float]
-    if x is None:
-        powers = [0] * len(names)
-    elif power is None:
-        powers = clearest_powers(where, points.before, points.errors, transform.blocks, names)
-    else:
-        powers = [power] * len(names)
+    lengths = content.transform.blocks
+    points = content.points
+    where = separations(content.transform, content.x)
+    has_separations = content.x is not None
+
+    powers = content.powers
+    if not has_separations:
+        powers = [0] * len(lengths)
+    elif powers is None:
+        names = content.labels.blocks
+        powers = clearest_powers(where, points.before, points.errors, lengths, names)
 
     blocks = []
-    for bins, own_power in zip(block_slices(transform.blocks), powers, strict=True):
-        blocks.append(Block(where[bins], points.part(bins), own_power, x is not None))
+    for bins, power in zip(block_slices(lengths), powers, strict=True):
+        blocks.append(Block(where[bins], points.part(bins), power, has_separations))
     return blocks
 
 
-def _notes(transform: Transform, points: Points) -> list[str]:
-    """What the picture would hide, in lines that fit the narrowest figure."""
-    notes = []
-    if one_sided(transform):
-        notes.append("This kernel is one-sided, so it moves features.")
-
-    curve = points.before
-    if points.reference is not None:
-        notes.append("Points drawn about a smooth fit to the data are not for fitting.")
-        curve = points.reference
-    if points.model is not None:
-        curve = points.model
-    fault = misjudged(transform, curve)
-    if fault:
-        notes += [f"{fault}.", "The method 'joint' corrects this."]
-    return notes
+def _wrapped(notes: Sequence[str], width: float) -> list[str]:
+    """The notes in lines that fit the figure. Each part of a note begins a line."""
+    lines = []
+    for note in notes:
+        for part in note.replace("`", "").splitlines():
+            lines += textwrap.wrap(part, int(_NOTE_CHARACTERS * width), break_on_hyphens=False)
+    return lines
 
 
-def _draw_notes(fig: SubFigure, notes: list[str], layout: _Layout) -> None:
-    if not notes:
+def _draw_notes(fig: SubFigure, lines: list[str], layout: _Layout) -> None:
+    if not lines:
         return
-    text = "\n".join(notes)
+    text = "\n".join(lines)
     if layout.crowded:
-        fig.supxlabel(text, size=8.5, y=0.05 / layout.height)
+        fig.supxlabel(text, size=_NOTE_SIZE, y=0.05 / layout.height)
     else:
-        fig.supxlabel(text, size=8.5)
+        fig.supxlabel(text, size=_NOTE_SIZE)

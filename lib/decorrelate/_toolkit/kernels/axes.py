@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._support.checks import Array
 
-_POWERS = (0, 1, 2)
+POWERS = (0, 1, 2)
 _LEAST_RANGE = 4  # the greatest separation over the least, for a logarithmic axis
 
 
@@ -39,10 +39,10 @@ def clearest_powers(
     """For each block, the power of x that shows the error bars of its statistic best."""
     statistics = [_statistic(name) for name in names]
 
-    totals = {statistic: np.zeros(len(_POWERS)) for statistic in statistics}
+    totals = {statistic: np.zeros(len(POWERS)) for statistic in statistics}
     for statistic, block in zip(statistics, block_slices(lengths), strict=True):
         totals[statistic] += _log_bar_sizes(x[block], values[block], errors[block])
-    return [_POWERS[totals[statistic].argmax()] for statistic in statistics]
+    return [POWERS[totals[statistic].argmax()] for statistic in statistics]
 
 
 def _statistic(name: str) -> str:
@@ -58,7 +58,7 @@ def _log_bar_sizes(x: Array, values: Array, errors: Array) -> Array:
 
     extent = np.abs(values) + errors
     shares = []
-    for power in _POWERS:
+    for power in POWERS:
         weight = x**power
         shares.append(np.median(weight * errors) / np.max(weight * extent))
     return np.log(shares)

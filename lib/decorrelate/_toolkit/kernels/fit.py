@@ -1,5 +1,6 @@
 """Any method, on any layout: select the bins, fit a kernel to each block, and scale its rows."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ from ..._support.checks import (
     Blocks,
     Mask,
     Selection,
+    as_samples,
     check_choice,
     real_array,
     selected_samples,
@@ -88,11 +90,24 @@ class Problem:
         check_definite(unit_diagonal(self.bins.cov), singular_ok=self.singular)
 
         self._scale = scale
-        self._divisor = paper.prewhitening_vector(scale, self.bins.cov, self.bins.selected)
-        self._prewhitened = self.bins.cov / np.outer(self._divisor, self._divisor)
         self._budget = max(_LEAST_BUDGET, n_bins // 2)
+        self._prewhiten()
+
+    def _prewhiten(self) -> None:
+        self._divisor = paper.prewhitening_vector(self._scale, self.bins.cov, self.bins.selected)
+        self._prewhitened = self.bins.cov / np.outer(self._divisor, self._divisor)
         # Three variants share each reduced whitener. These are by factor and block's first bin.
         self._reduced: dict[tuple[str, int], Array] = {}
+
+    def with_samples(self, samples: Array) -> "Problem":
+        """The same problem for other realisations of the selected bins, and their covariance."""
+        other = copy.copy(self)
+        other._samples = as_samples(samples)
+        other.n_samples = len(samples)
+        other.singular = len(samples) <= len(self.bins.cov)
+        other.bins = self.bins._replace(cov=np.cov(samples, rowvar=False))
+        other._prewhiten()
+        return other
 
     def fit(self, method: str) -> Transform:
         """A method's transform, in the caller's units."""

@@ -1,0 +1,133 @@
+"""A fitted transform as it will be drawn: its reference, its χ², and what the picture hides."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.checks import Array
+from ..._transforms.transform import Transform
+from . import cautions, references
+from .cautions import Caution
+from .fit import Problem
+from .held_out import Realisations, hold_out
+from .ranking import Report, rank
+from .references import Chi2
+from .smoothing import smoothed
+from .trend import Separations, fit_trend
+
+
+class Measured(NamedTuple):
+    """A measurement, and what to draw it about. Its arrays cover all of the input's bins."""
+
+    data: Array
+    model: Array | None = None
+    reference: str = "smooth"  # unless there is a model
+    x: Separations = None
+    names: Sequence[str] = ()  # of the blocks in use
+
+
+class Noise(NamedTuple):
+    """The realisations that the covariance was estimated from, as far as they are known."""
+
+    n_samples: int | None = None
+    realisations: Realisations | None = None
+
+
+class Assessment(NamedTuple):
+    """All that is said of a fit."""
+
+    report: Report  # what ``decorrelate fit --json`` prints
+    reference: Array | None  # in the selected bins
+    powers: list[int] | None  # of the separation, under which a trend is a parabola
+    figure_notes: list[str]
+
+
+class _Reference(NamedTuple):
+    kind: str
+    values: Array
+    cautions: list[Caution]
+    chi2: Chi2 | None = None  # None for a smooth fit, about which χ² means nothing
+    powers: list[int] | None = None
+
+
+def assess(
+    transform: Transform, problem: Problem, measured: Measured | None, noise: Noise
+) -> Assessment:
+    """Rank a fit of the ``problem``, choose its reference, and check its bars."""
+    report = rank(transform, problem)
+    if measured is None:
+        found = _check_bars(transform, problem, noise, np.zeros(len(transform.matrix)))
+        report["notes"] += [caution.note for caution in found]
+        return Assessment(report, None, None, [])
+
+    data = problem.bins.vector(measured.data, "the data vector")
+    reference = _reference(transform, problem, data, measured, noise.n_samples)
+    found = [
+        *reference.cautions,
+        *references.about_points(transform, data, reference.values, problem.bins),
+        *cautions.about_one_sided(transform),
+        *_check_bars(transform, problem, noise, reference.values),
+    ]
+
+    report["reference"] = reference.kind
+    if reference.chi2 is not None:
+        _report_chi2(report, reference.chi2, noise.n_samples)
+        line = references.chi2_line(reference.chi2, f"the {reference.kind}", noise.n_samples)
+        found.insert(0, Caution(on_figure=line))
+        found += references.about_inverse(reference.chi2, noise.n_samples)
+
+    report["notes"] += [caution.note for caution in found if caution.note]
+    figure_notes = [caution.on_figure for caution in found if caution.on_figure]
+    return Assessment(report, reference.values, reference.powers, figure_notes)
+
+
+def _reference(
+    transform: Transform, problem: Problem, data: Array, measured: Measured, n_samples: int | None
+) -> _Reference:
+    bins = problem.bins
+    if measured.model is not None:
+        model = bins.vector(measured.model, "the model")
+        chi2 = references.chi2_about(transform, data - model, bins.cov, n_samples, None)
+        note = "The curve is decorrelated about the model."
+        if measured.reference == "trend":
+            note += " No trend is fitted when there is a model."
+        return _Reference("model", model, [Caution(note)], chi2)
+
+    # A smooth fit needs the trend too, to say what it hides.
+    trend = fit_trend(data, bins, measured.x, measured.names, n_samples)
+    chi2 = references.chi2_about(transform, data - trend.values, bins.cov, n_samples, trend)
+    if measured.reference == "trend":
+        found = references.about_trend(trend, chi2, problem.n_samples)
+        return _Reference("trend", trend.values, found, chi2, trend.powers)
+
+    smooth = smoothed(data, bins.cov, bins)
+    found = references.about_smooth_fit(transform, data, smooth, trend, chi2)
+    return _Reference("smooth", smooth, found)
+
+
+def _report_chi2(report: Report, chi2: Chi2, n_samples: int | None) -> None:
+    report["chi2"] = {
+        "true": chi2.true,
+        "original_bars": chi2.original_bars,
+        "decorrelated_bars": chi2.decorrelated_bars,
+    }
+    report["degrees_of_freedom"] = chi2.freedom
+    if n_samples is not None:
+        report["chi2_corrected"] = chi2.corrected
+
+
+def _check_bars(
+    transform: Transform, problem: Problem, noise: Noise, curve: Array
+) -> list[Caution]:
+    """Whether the bars misjudge the curve's amplitude, or are too short for fresh data."""
+    held_out = None
+    realisations = noise.realisations
+    if realisations is not None and cautions.needs_held_out(transform, len(realisations.table)):
+        held_out = hold_out(problem, transform.method, realisations, curve)
+
+    cov = problem.bins.cov
+    return [
+        *cautions.about_amplitude(transform, cov, curve, noise.n_samples, held_out),
+        *cautions.about_short_bars(transform, noise.n_samples, held_out),
+    ]
