@@ -13,46 +13,58 @@ from helpers import ROOT, realistic
 
 
 def run(*arguments, check=True, **options):
-    done = subprocess.run([*map(str, arguments)], capture_output=True, text=True, **options)
-    assert done.returncode == 0 or not check, done.stdout + done.stderr
+    command = [str(argument) for argument in arguments]
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    if check:
+        assert done.returncode == 0, done.stdout + done.stderr
     return done
 
 
 @pytest.fixture(scope="module")
-def clean(tmp_path_factory):
-    """A new environment, and a git repository of the working tree."""
-    folder = tmp_path_factory.mktemp("install")
-    source = folder / "source"
-    shutil.copytree(ROOT / "lib", source / "lib", ignore=shutil.ignore_patterns("__pycache__"))
+def source(tmp_path_factory):
+    """A git repository of the working tree's library."""
+    folder = tmp_path_factory.mktemp("source")
+    shutil.copytree(ROOT / "lib", folder / "lib", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    git = "git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"
-    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Snapshot"]):
-        run(*git, *step)
-    run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
-    return folder / "env/bin", source
+        shutil.copy(ROOT / name, folder)
+    git = ["git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    run(*git, "init")
+    run(*git, "add", ".")
+    run(*git, "commit", "--no-gpg-sign", "-m", "Snapshot")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    """The folder of programs of a new environment."""
+    folder = tmp_path_factory.mktemp("env")
+    run(sys.executable, "-m", "venv", "--without-pip", folder)
+    return folder / "bin"
+
+
+def pip(programs, *arguments):
+    return run(sys.executable, "-m", "pip", "--python", programs / "python", *arguments)
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_commands_work_with_the_base_dependencies_alone(clean, origin, tmp_path):
-    programs, source = clean
-    pip = sys.executable, "-m", "pip", "--python", programs / "python"
-    target = f"git+{source.as_uri()}"
+def test_the_commands_work_with_the_base_dependencies_alone(programs, source, origin, tmp_path):
     if origin == "wheel":
-        run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
+        pip(programs, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
         (target,) = tmp_path.glob("*.whl")
-    run(*pip, "uninstall", "--yes", "decorrelate")
-    options = "--no-compile", "--only-binary", ":all:", "-c", ROOT / "constraints.txt"
-    run(*pip, "install", *options, target)
-    installed = run(*pip, "freeze").stdout.lower()
+    else:
+        target = f"git+{source.as_uri()}"
+    pip(programs, "uninstall", "--yes", "decorrelate")
+    options = ["--no-compile", "--only-binary", ":all:", "-c", ROOT / "constraints.txt"]
+    pip(programs, "install", *options, target)
+    installed = pip(programs, "freeze").stdout.lower()
     assert "decorrelate" in installed
-    assert not any(name in installed for name in ("jupyter", "corrfunc", "numba", "astropy"))
+    for optional in ("jupyter", "corrfunc", "numba", "astropy", "pandas"):
+        assert optional not in installed
 
     def decorrelate(arguments, check=True):
-        bare = {"PATH": str(programs), "HOME": str(source.parent)}
-        return run(
-            programs / "decorrelate", *arguments.split(), check=check, cwd=tmp_path, env=bare
-        )
+        bare = {"PATH": str(programs), "HOME": str(programs.parent)}
+        command = [programs / "decorrelate", *arguments.split()]
+        return run(*command, check=check, cwd=tmp_path, env=bare)
 
     np.savetxt(tmp_path / "cov", realistic(10))
     report = json.loads(decorrelate("fit cov --out out --json").stdout)
@@ -64,7 +76,8 @@ def test_the_commands_work_with_the_base_dependencies_alone(clean, origin, tmp_p
     assert "125 independent realisations of 30 bins" in decorrelate("fit counted.npz").stdout
 
     fits.writeto(tmp_path / "cov.fits", realistic(10))
-    for arguments, extra in ("fit cov.fits", "formats"), ("reproduce", "mocks"):
+    for arguments, extra in [("fit cov.fits", "formats"), ("reproduce", "mocks")]:
         refused = decorrelate(arguments, check=False)
-        assert (refused.returncode, len(refused.stderr.splitlines())) == (1, 1)
+        assert refused.returncode == 1
+        assert len(refused.stderr.splitlines()) == 1
         assert f'pip install ".[{extra}]"' in refused.stderr

@@ -5,6 +5,7 @@ them all. Links lead to the published book if ``html_baseurl`` is set, or else f
 """
 
 import base64
+import functools
 import mimetypes
 import posixpath
 import re
@@ -20,6 +21,7 @@ from docutils import nodes
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 
 from plain_markdown import Markdown
 
@@ -185,7 +187,7 @@ class Page:
             self.cited[address.fragment] = node["reftitle"]
             return _fragment(self.name, "References")
 
-        labelled = self.app.env.get_doctree(target).ids.get(address.fragment)
+        labelled = _labelled_nodes(self.app.env, target).get(address.fragment)
         anchor = _anchor(target, labelled)
         if target == self.name:
             return anchor
@@ -215,6 +217,11 @@ def _address(node: nodes.reference) -> SplitResult:
     if node.get("refuri"):
         return urlsplit(node["refuri"])
     return urlsplit(f"#{node.get('refid', '')}")
+
+
+@functools.cache  # or every link would unpickle the whole page that it leads to
+def _labelled_nodes(env: BuildEnvironment, page: str) -> dict[str, nodes.Element]:
+    return env.get_doctree(page).ids
 
 
 def _anchor(page: str, node: nodes.Element | None) -> str:

@@ -240,7 +240,8 @@ def test_rows_that_sum_to_nothing_are_left_out_and_no_bar_is_cut_off(explorer, s
 def test_the_figure_fits_one_screen_and_follows_the_theme(explorer):
     size = explorer.locator(".explorer-panel").bounding_box()
     assert size["x"] + size["width"] <= 390 and size["height"] <= 750
-    label, ink = explorer.locator(".explorer-panel text").first, {}
+    label = explorer.locator(".explorer-panel text").first
+    ink = {}
     for theme in ("dark", "light"):
         explorer.evaluate("theme => document.documentElement.dataset.theme = theme", theme)
         ink[theme] = label.evaluate("text => +getComputedStyle(text).fill.match(/\\d+/)[0]")

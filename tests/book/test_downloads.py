@@ -181,10 +181,24 @@ def prose(path):
 
 def anchors(path):
     """The fragments that Jupyter gives a notebook's headings, and GitHub a Markdown file's."""
-    headings = [text.replace("\\_", "_") for text in re.findall("^#+ (.*)", prose(path), re.M)]
-    if path.suffix == ".md":
-        headings = [re.sub(r"[^\w\- ]", "", text.lower()) for text in headings]
-    return {"", *(re.sub("[`*]", "", text).replace(" ", "-") for text in headings)}
+    found = {""}
+    for heading in re.findall("^#+ (.*)", prose(path), re.M):
+        text = re.sub("[`*]", "", heading.replace("\\_", "_"))
+        if path.suffix == ".md":
+            text = re.sub(r"[^\w\- ]", "", text.lower())
+        found.add(text.replace(" ", "-"))
+    return found
+
+
+def leads_somewhere(link, path):
+    """Whether a link in this file has a target."""
+    address = urlsplit(link)
+    if address.scheme:
+        return True
+    target = path
+    if address.path:
+        target = path.parent / unquote(address.path)
+    return target.exists() and unquote(address.fragment) in anchors(target)
 
 
 def faults(folder):
@@ -193,10 +207,9 @@ def faults(folder):
     for path in sorted(folder.rglob("*.*")):
         text = prose(path)
         found += [f"{path.name}: MyST {match}" for match in MYST.findall(text)]
-        for link in map(urlsplit, re.findall('href="(.*?)"', PARSER.render(text))):
-            target = path.parent / unquote(link.path) if link.path else path
-            if not (link.scheme or (target.exists() and unquote(link.fragment) in anchors(target))):
-                found.append(f"{path.name}: link {link.geturl()}")
+        for link in re.findall('href="(.*?)"', PARSER.render(text)):
+            if not leads_somewhere(link, path):
+                found.append(f"{path.name}: link {link}")
     return found
 
 
@@ -208,7 +221,7 @@ def rerun(path):
 
 def drawn(notebook):
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
-    return sum("image/png" in output.get("data", ()) for output in outputs)
+    return len([output for output in outputs if "image/png" in output.get("data", ())])
 
 
 def attached(notebook):
@@ -270,7 +283,9 @@ def test_a_notebook_opens_with_how_to_install_and_collapses_its_plumbing(sample)
 
 def test_each_figure_shows_once_and_a_rerun_draws_them_all(sample):
     path = sample / "notebooks/first.ipynb"
-    assert (drawn(nbformat.read(path, 4)), attached(nbformat.read(path, 4))) == (1, 1)
+    downloaded = nbformat.read(path, 4)
+    assert drawn(downloaded) == 1
+    assert attached(downloaded) == 1
     assert drawn(rerun(path)) == 2
 
 
