@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 
 import decorrelate as dc
 
-pytestmark = pytest.mark.filterwarnings("error")
+# A sub-volume holds only about twenty clumps, so the tails of its scatter are heavy.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:a mock may be faulty")
 
 RNG = np.random.default_rng(0)
 POINTS = np.repeat(RNG.uniform(0, 100, (600, 3)), 4, axis=0) + RNG.normal(0, 1, (2400, 3))
@@ -100,7 +101,6 @@ def result():
 
 
 @pytest.mark.parametrize(("error_of_mean", "factor"), [(False, 1), (True, 27)])
-@pytest.mark.filterwarnings("ignore:.*error_of_mean")
 def test_chi2_is_that_of_one_sub_volume_or_of_their_mean(result, error_of_mean, factor):
     mean = result.w.mean(axis=0)
     of_one = 0.2**2 * mean @ np.linalg.solve(np.cov(result.w.T), mean)
@@ -109,8 +109,11 @@ def test_chi2_is_that_of_one_sub_volume_or_of_their_mean(result, error_of_mean, 
 
 
 def test_a_fit_passes_on_its_keywords(result):
-    options = {"scale": "data", "direction": "backward", "reference": "none"}
-    through_dataset = result.dataset("xi", error_of_mean=True).fit("cholesky2", **options)
+    options = {"scale": "data", "direction": "backward", "reference": "trend"}
+    dataset = result.dataset("xi", error_of_mean=True)
+    through_dataset = dataset.fit("cholesky2", **options)
+    about_smooth_fit = dataset.fit("cholesky2", **options | {"reference": "smooth"})
+    assert not np.allclose(through_dataset.points, about_smooth_fit.points)
     direct = result.fit("cholesky2", key="xi", error_of_mean=True, **options)
     assert_allclose(direct.points, through_dataset.points)
     assert_allclose(direct.errors, through_dataset.errors)

@@ -4,10 +4,11 @@ import warnings
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import decorrelate as dc
 from decorrelate._toolkit.precision.row_warnings import warnings_about_rows
-from helpers import draw, markov, realistic
+from helpers import command, draw, markov, realistic
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -117,3 +118,56 @@ def test_a_warning_is_given_at_the_caller_s_line_and_stays_in_the_result():
     assert result.report.warnings == (str(caught[0].message),)
     assert repr(result).count("Warning: a mock may be faulty: row 7") == 1
     assert "faulty" not in repr(dataset)
+
+
+JACKKNIFE = delete_one(steep_mocks("a power law", 0.03, 50, seed=0))
+JACKKNIFE_ERRORS = np.sqrt(49 * JACKKNIFE.var(axis=0))
+
+
+def errors_from_precision(precision):
+    return np.sqrt(np.diag(np.linalg.inv(precision)))
+
+
+def errors_of_a_fit(dataset):
+    dataset.fit()
+    return np.sqrt(np.diag(dataset.cov))
+
+
+CALLS = {
+    "estimate_precision": lambda **advice: errors_from_precision(
+        dc.estimate_precision(JACKKNIFE, **advice)
+    ),
+    "Dataset.precision": lambda **advice: errors_from_precision(
+        dc.Dataset(samples=JACKKNIFE, **advice).precision()
+    ),
+    "Dataset.fit": lambda **advice: errors_of_a_fit(dc.Dataset(samples=JACKKNIFE, x=R, **advice)),
+}
+
+
+@pytest.fixture
+def rows_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("rows.txt", JACKKNIFE)
+
+
+@pytest.mark.parametrize("call", CALLS)
+@pytest.mark.usefixtures("rows_file")
+def test_the_advice_about_a_jackknife_works_when_it_is_followed(call):
+    with pytest.warns(UserWarning, match="give `kind='jackknife'`, or errors are 7 times"):
+        wrong = CALLS[call]()
+    right = CALLS[call](kind="jackknife")
+    assert_allclose(right, 49 / np.sqrt(50) * wrong, rtol=1e-5)
+    assert_allclose(right, JACKKNIFE_ERRORS, rtol=0.25)  # either has a noise of 10%
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["precision rows.txt --out p.txt", "fit rows.txt --samples independent"],
+)
+@pytest.mark.usefixtures("rows_file")
+def test_the_commands_advise_a_flag_that_works(capsys, line):
+    assert "give --samples jackknife, or" in command(capsys, *line.split())[2]
+    followed = line.replace("--samples independent", "") + " --samples jackknife"
+    status, out, err = command(capsys, *followed.split())
+    assert (status, err) == (0, "")
+    assert "50 jackknife realisations" in out

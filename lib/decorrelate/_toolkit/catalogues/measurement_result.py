@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from ..._support.checks import Blocks, Selection
 from ..._support.files import PathLike
 from ..._support.messages import Summary
-from ..dataset.dataset import Dataset
+from ..dataset.dataset import BinNumbers, Dataset, Groups, Paths
 from ..dataset.fit_result import Fit
 from ..files.measurement import density_bias, statistic, write_measurement
-from ..precision.realisations import GroupLabels
 from .recipe import BoxStatistics, Recipe
 
 
@@ -91,15 +90,15 @@ class Measurement(Summary):
         error_of_mean: bool = False,
         data: ArrayLike | None = None,
         select: Selection | str = None,
-        drop: ArrayLike | slice | str | None = None,
-        groups: GroupLabels | PathLike | None = None,
+        drop: BinNumbers | None = None,
+        groups: Groups | None = None,
         cov: ArrayLike | None = None,
         sigma: ArrayLike | None = None,
         n_samples: int | None = None,
         kind: str = "independent",
         x: ArrayLike | None = None,
-        shape: Sequence[int] | None = None,
-        blocks: Blocks = None,
+        shape: Sequence[int] | str | None = None,
+        blocks: Blocks | str = None,
         block_names: Sequence[str] | None = None,
         interleaved: int | None = None,
     ) -> Dataset:
@@ -156,7 +155,7 @@ class Measurement(Summary):
     def fit(
         self,
         method: str | None = None,
-        model: ArrayLike | PathLike | None = None,
+        model: ArrayLike | Paths | None = None,
         *,
         key: str = "w",
         error_of_mean: bool = False,

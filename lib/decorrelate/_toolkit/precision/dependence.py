@@ -43,9 +43,8 @@ def _cosines_between_rows(table: Array) -> Array:
 
 def _has_stripe(cosines: Array, noise: float) -> bool:
     """Whether rows that are a fixed number apart in the table are alike."""
-    for lag in range(1, len(cosines)):
-        stripe = np.diagonal(cosines, lag)
-        error_of_mean = noise / np.sqrt(len(stripe))
-        if stripe.mean() > max(0.05, 5 * error_of_mean):
-            return True
-    return False
+    lags = np.arange(1, len(cosines))
+    lengths = len(cosines) - lags
+    means = np.array([cosines.trace(lag) for lag in lags]) / lengths
+    errors = noise / np.sqrt(lengths)
+    return bool(np.any(means > np.maximum(0.05, 5 * errors)))

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..._support.checks import Array, Blocks
 from ..._support.messages import warn
-from .realisations import GroupLabels, as_realisations
+from .arguments import plain_arguments
+from .realisations import GroupLabels
 from .row_warnings import warnings_about_estimate
 from .steps import Settings, cross_validated_estimate
 
@@ -32,7 +33,9 @@ def estimate_precision(
     Parameters
     ----------
     samples : array of shape (n_mocks, n_bins)
-        At least 10 realisations. A faulty one draws a warning, but is used.
+        At least 10 realisations. A faulty one draws a warning, but is used. With ``shape`` or
+        equal ``blocks``, each may have two axes: those of the grid, or a row for each block. If
+        this is a table with labels, other arguments that have labels are matched to it by them.
     shape : (int, int), optional
         ``(n_perp, n_par)``, for a grid that is flattened with its last axis fastest.
     blocks : int or sequence of int, optional
@@ -41,6 +44,7 @@ def estimate_precision(
     x : array of shape (n_bins,), optional
         Each bin's scale, by which bins are ordered within a block and linked between blocks.
         Without it, bins must be in order of scale, and the blocks are aligned at their first bins.
+        For equal blocks, the scales of one block will do.
     target : array of shape (n_bins, n_bins), optional
         An approximate covariance, such as an analytic one. It is used as far as the realisations
         bear it out, so it must not come from them. Its overall size does not matter.
@@ -59,7 +63,8 @@ def estimate_precision(
     -------
     array of shape (n_bins, n_bins)
         The precision matrix, with its bins in the order of ``samples``. It is symmetric, positive
-        definite and calibrated, so apply no Hartlap factor.
+        definite and calibrated, so apply no Hartlap factor. It is a plain array, in the inverse
+        square of the unit of ``samples``.
 
     Warns
     -----
@@ -91,8 +96,8 @@ def estimate_precision(
     >>> print(f"{chi2.mean() / 40:.1f}")
     1.1
     """
-    realisations = as_realisations(samples, kind, groups)
-    settings = Settings(shape, blocks, x, target, derivatives)
+    given = Settings(shape, blocks, x, target, derivatives)
+    realisations, settings = plain_arguments(samples, given, kind, groups)
     estimate = cross_validated_estimate(realisations, settings)
     for message in warnings_about_estimate(estimate, realisations, settings):
         warn(message)
