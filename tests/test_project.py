@@ -54,7 +54,7 @@ def test_every_chapter_is_in_the_book_and_has_a_reference():
 
 def test_all_fourteen_figures_of_the_paper_have_a_counterpart():
     text = "".join(chapter.read_text() for chapter in CHAPTERS)
-    numbers = re.findall(r"# Our counterpart of Figure (\d+)[.,]", text)
+    numbers = re.findall(r"# Our counterpart of (?:the paper's )?Figure (\d+)[.,:]", text)
     assert sorted(map(int, numbers)) == list(range(1, 15))
 
 
