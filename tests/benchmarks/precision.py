@@ -1,6 +1,9 @@
 """Measure `estimate_precision` on public BOSS mocks, and rewrite the book's tables of it.
 
-Usage: precision.py FOLDER, with the two files named realisations.npz anywhere below it.
+Usage: precision.py FOLDER [SECTION ...]
+
+The two files named realisations.npz may be anywhere below FOLDER. If sections are named, such as
+Warnings, only those are measured again.
 """
 
 import contextlib
@@ -17,12 +20,17 @@ from scipy import stats
 from sklearn import covariance
 
 import decorrelate as dc
-from decorrelate._toolkit.precision import held_out, rivals as rivals
-from decorrelate.book import Statistic
+from decorrelate._toolkit.precision import held_out, rivals
+from decorrelate._toolkit.precision.jackknife import jackknife_warning
+from decorrelate._toolkit.precision.order import bins_by_scale
+from decorrelate._toolkit.precision.row_warnings import warnings_about_rows
+from decorrelate.book import Statistic, Study
 from decorrelate.book._statistic import mean_of
 
 OUTPUT = Path(__file__).parents[2] / "book/_measured/precision.txt"
-TRIALS, TUNING_TRIALS = 20, 3
+TRIALS = 20
+TUNING_TRIALS = 3
+JACKKNIFE_TRIALS = 100
 
 
 class Vector(NamedTuple):
@@ -75,7 +83,19 @@ def load(folder):
             vectors[name, z] = Vector(np.hstack(parts), lengths, np.concatenate(scales))
     separation, xi = arrays["post_recon"].transpose(2, 0, 1)
     vectors["xi"] = Vector(xi, xi.shape[1:], separation[0])
+
+    worst = chi2_among_all(xi).argmax()
+    vectors["clean"] = vectors["xi"]._replace(samples=np.delete(xi, worst, axis=0))
     return vectors
+
+
+def chi2_among_all(samples):
+    deviations = samples - samples.mean(axis=0)
+    return np.sum(deviations @ np.linalg.inv(np.cov(deviations.T)) * deviations, axis=1)
+
+
+def delete_one(patches):
+    return (patches.sum(axis=0) - patches) / (len(patches) - 1)
 
 
 def lasso(z, strength):
@@ -227,32 +247,84 @@ def alarms(vectors):
         sound = str(sum(bool(text) for _, text in told))
         named = {m[row].tobytes() for m, text in told for row in rows_named(text)}
         sound += f", naming {len(named)} mocks" if named else ""
-        found = np.zeros(3, int)
+        found = np.zeros(2, int)
         for mocks, _ in vector.trials(68, 40):
-            jackknife = (mocks[:50].sum(axis=0) - mocks[:50]) / 49
             found += (
                 0 in rows_named(said(vector, mocks[:50] * scaled)),
                 "groups=" in said(vector, np.random.default_rng(0).permutation(sights(mocks))),
-                "jackknife" in said(vector, jackknife),
             )
         rows.append([name, sound, *found])
-    header = "Unaltered, of 400", "One × 0.8, of 40", "Dependent, of 40", "Jackknife, of 40"
+    header = "Unaltered, of 400", "One × 0.8, of 40", "Dependent, of 40"
     return markdown(["Data", *header], rows)
 
 
 def outlier(vectors):
-    """Set aside the ξ0 mock of greatest χ², and say how often it is named."""
+    """Say how often the ξ0 mock of greatest χ² is named."""
     xi = vectors["xi"]
-    deviations = xi.samples - xi.samples.mean(axis=0)
-    chi2 = np.sum(deviations @ np.linalg.inv(np.cov(deviations.T)) * deviations, axis=1)
-    worst, (third, second) = chi2.argmax(), np.sort(chi2)[-3:-1]
-    vectors["clean"] = xi._replace(samples=np.delete(xi.samples, worst, axis=0))
+    chi2 = chi2_among_all(xi.samples)
+    worst = chi2.argmax()
+    third, second = np.sort(chi2)[-3:-1]
     sets = (np.vstack([xi.samples[worst], mocks]) for mocks, _ in vectors["clean"].trials(49, 40))
     named = sum(0 in rows_named(said(xi, mocks)) for mocks in sets)
     return (
         f"The outlier, number {worst}, has a χ² of {chi2.max():.0f} for {len(xi.x)} bins, and is "
         f"named in {named} of 40 sets that hold it. The next two have {second:.0f} and {third:.0f}."
     )
+
+
+def jackknife_rates(samples, size, shape=None, blocks=None):
+    """How many sets of independent rows are taken for a jackknife, and how many jackknives."""
+    order = bins_by_scale(samples.shape[1], shape, blocks, None)
+    rng = np.random.default_rng(size)
+    false_alarms = 0
+    noticed = 0
+    for _ in range(JACKKNIFE_TRIALS):
+        rows = rng.choice(samples, size, replace=False)
+        if jackknife_warning(rows, order):
+            false_alarms += 1
+        if jackknife_warning(delete_one(rows), order):
+            noticed += 1
+    return f"{false_alarms} / {noticed}"
+
+
+def steep_power_law():
+    """Mocks of r^-1.8 in 14 logarithmic bins, with correlated errors of 3%."""
+    bins = np.arange(14)
+    corr = 0.7 ** np.abs(bins[:, None] - bins)
+    noise = np.random.default_rng(1).standard_normal((2000, 14)) @ np.linalg.cholesky(corr).T
+    return np.geomspace(0.1, 30, 14) ** -1.8 * (1 + 0.03 * noise)
+
+
+def jackknife_alarms(vectors, w, xi):
+    multipoles = vectors["cut", "z1"]
+    monopole = multipoles.samples[:, : multipoles.blocks[0]]
+    mean = monopole.mean(axis=0)
+    xi0 = vectors["xi"].samples
+    cases = {
+        "P0, P2, P4": (multipoles.samples, {"blocks": multipoles.blocks}),
+        "B": (vectors["B", "z1"].samples, {}),
+        "ξ0": (xi0, {}),
+        "The book's w": (w.samples, {}),
+        "The book's ξ": (xi.samples, {"shape": xi.shape}),
+        "A steep power law": (steep_power_law(), {}),
+        "ξ0 in 10 wide bins": (xi0.reshape(len(xi0), 10, -1).mean(axis=2), {}),
+        "P0 with a tenth of its scatter": (mean + (monopole - mean) / 10, {}),
+    }
+    sizes = 10, 20, 50, 200
+    rows = []
+    for name, (samples, layout) in cases.items():
+        rows.append([name] + [jackknife_rates(samples, size, **layout) for size in sizes])
+    return markdown(["Data"] + [f"{size} rows" for size in sizes], rows)
+
+
+def boxes_that_draw_a_warning(statistic):
+    """In how many boxes a fit to the sub-volumes warns of its rows."""
+    count = 0
+    for box in np.unique(statistic.box):
+        rows = statistic.samples[statistic.box == box]
+        if warnings_about_rows(rows, shape=statistic.shape):
+            count += 1
+    return count
 
 
 def speed(n_bins=5000, count=200):
@@ -278,43 +350,92 @@ def speed(n_bins=5000, count=200):
     return markdown([f"{n_bins:,} bins, {count} mocks", "Processor time", "Ratio"], rows)
 
 
-if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    warnings.simplefilter("ignore", UserWarning)
-    vectors = load(Path(sys.argv[1]))
-    about_the_outlier = outlier(vectors)
-    textbook, held_out = thresholds(vectors["joint", "z1"])
-    page = f"""\
+INTRODUCTION = """\
 P0, P2 and P4 are Patchy's power-spectrum multipoles, cut to 38, 28 and 18 bins unless joined to the
 bispectrum B. ξ0 is the BOSS monopole after reconstruction. The estimator and its warnings were
 designed with the other slice, z3, and ξ0 before reconstruction in view, and not these.
+"""
 
-### Accuracy
 
+def accuracy_section(vectors):
+    return f"""\
 The KL divergence, judged on all the other mocks: the mean of {TRIALS} trials, with its error.
 [The rivals](../notebooks/precision.py) are tuned on {TUNING_TRIALS} other trials.
 
-{divergences(vectors)}
-### Parameter errors
+{divergences(vectors)}"""
 
+
+def errors_section(vectors):
+    by_textbook, by_report = thresholds(vectors["joint", "z1"])
+    return f"""\
 The coverage of 68.3% intervals with `derivatives`, in per cent, over 20, 50 and 200 mocks and three
 parameters: an amplitude, a tilt and an offset. One ξ0 mock inflates the offset's error; leaving it
 out was decided after seeing that.
 
 {coverage(vectors)}
 From 50 mocks of P0, P2 and B, a 5% test on the χ² distribution rejects the true model in
-{textbook:.1f} per cent of the others. The held-out threshold rejects {held_out:.1f}.
+{by_textbook:.1f} per cent of the others. The held-out threshold rejects {by_report:.1f}.
+"""
 
-### Warnings
 
+def warnings_section(vectors):
+    study = Study()
+    w = study.statistic("projected")
+    xi = study.statistic("anisotropic")
+    n_boxes = len(np.unique(w.box))
+    return f"""\
 How many random sets of about 50 rows drew a warning. Dependent rows come in threes, shuffled, and
-share 80% of their variance. {about_the_outlier}
+share 80% of their variance. {outlier(vectors)}
 
 {alarms(vectors)}
-B is so noisy that a factor of 0.8 lies within its scatter, and its bins are in no smooth order.
+B is so noisy that a factor of 0.8 lies within its scatter.
 
-### Speed
+The next table is for the warning of an undeclared jackknife. Each cell gives the false alarms among
+{JACKKNIFE_TRIALS} sets of independent rows, and then how many of their jackknives were noticed.
+The test was designed with the book's sub-volumes and a steep power law in view.
 
-{speed()}"""
+{jackknife_alarms(vectors, w, xi)}
+The test needs bins in a smooth order, which those of B are not. The last two rows show where it
+fails: a signal that is itself jagged, on the scale of its errors, cannot be told from a jackknife's
+noise.
+
+A fit to the sub-volumes of one box warns of its rows in {boxes_that_draw_a_warning(w)} of the
+book's {n_boxes} boxes for w, and in {boxes_that_draw_a_warning(xi)} for ξ.
+"""
+
+
+SECTIONS = {
+    "Accuracy": accuracy_section,
+    "Parameter errors": errors_section,
+    "Warnings": warnings_section,
+    "Speed": lambda vectors: speed(),
+}
+
+
+def stored_sections():
+    """The text under each heading of the page as it stands."""
+    sections = {}
+    for part in OUTPUT.read_text().split("\n### ")[1:]:
+        title, _, text = part.partition("\n\n")
+        sections[title] = text
+    return sections
+
+
+def main(folder, *titles):
+    if not set(titles) <= set(SECTIONS):
+        sys.exit(f"the sections are {', '.join(map(repr, SECTIONS))}")
+    warnings.simplefilter("ignore", UserWarning)
+    vectors = load(Path(folder))
+
+    page = INTRODUCTION
+    for title, measure in SECTIONS.items():
+        is_kept = titles and title not in titles
+        text = stored_sections()[title] if is_kept else measure(vectors)
+        page += f"\n### {title}\n\n{text}"
     OUTPUT.write_text(page)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
