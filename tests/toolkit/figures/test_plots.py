@@ -239,6 +239,10 @@ def test_two_measurements_on_one_axes_have_their_own_colours_and_names(ax):
     names = {text.get_text() for text in ax.get_legend().texts}
     assert len(names) == 6 and {"north, decorrelated", "south, original"} < names
 
+    top = ax.get_ylim()[1]
+    plots.curve(t, DATA / 2, COV, ax=ax, color="blue")
+    assert ax.get_ylim()[1] < 1.2 * top  # the room for the legend is not made twice
+
 
 def half_lengths(container):
     return [np.ptp(bar[:, 1]) / 2 for bar in container.lines[2][0].get_segments()]

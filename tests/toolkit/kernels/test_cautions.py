@@ -98,6 +98,13 @@ def test_joint_is_recommended_where_it_works():
     assert not note_on(joint, "amplitude")
 
 
+@pytest.mark.filterwarnings("ignore:the covariance is nearly singular")
+def test_joint_is_not_recommended_for_a_nearly_singular_covariance():
+    cov = np.kron(np.ones((2, 2)) + 1e-8 * np.eye(2), 2 * markov(12))
+    note = note_on(dc.Dataset(cov, CURVE[:24], blocks=2).fit(model=CURVE[:24]), "amplitude")
+    assert "nearly singular" in note and "joint" not in note
+
+
 def test_with_nothing_to_hold_out_joint_states_its_limit():
     dataset = dc.Dataset(np.cov(draw(SHARED, 40).T), CURVE, blocks=8, n_samples=40)
     assert "can overstate" in on_figure(dataset.fit("joint", CURVE))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
@@ -102,12 +103,25 @@ def curve(
 
 def _add_legend_above_points(ax: Axes) -> None:
     """Raise the top of the axes by the height of the legend, so that it hides no point."""
+    highest = ax.dataLim.y1
+    if ax.get_legend() is not None:  # an earlier curve has made room, which is not to be added to
+        highest = _top_of_bars(ax)
+
     legend = ax.legend(loc="upper center", ncols=2)
     share = legend.get_window_extent().height / ax.bbox.height
     share = min(share + 0.04, 0.5)
-    top = ax.dataLim.y0 + ax.dataLim.height / (1 - share)
+    top = ax.dataLim.y0 + (highest - ax.dataLim.y0) / (1 - share)
     ax.update_datalim([(ax.dataLim.x0, top)])
     ax.autoscale_view()
+
+
+def _top_of_bars(ax: Axes) -> float:
+    tops = []
+    for container in ax.containers:
+        if isinstance(container, ErrorbarContainer) and container.has_yerr:
+            _, _, bars = container.lines
+            tops += [segment[:, 1].max() for segment in bars[-1].get_segments() if len(segment)]
+    return float(max(tops))
 
 
 def draw_curve(

@@ -19,6 +19,7 @@ _MISJUDGED = 1.5  # a ratio of χ²
 _CURED = 1.25  # the same, within which 'joint' is recommended
 # With this many more realisations than bins, a corrected χ² is good to 20%.
 _SPARE_SAMPLES = 50
+_NEARLY_SINGULAR = 1e6  # the greatest eigenvalue over the least; 'joint' would magnify rounding
 _TEST_LEVEL = 0.05
 _WORTH_TESTING = 0.08  # the predicted share of true models that such a test rejects
 _TOO_OFTEN = 0.12  # the same share, at which a caution is given
@@ -116,8 +117,9 @@ def about_amplitude(
 
     if n_samples is None:
         ratio = by_eye / _plain_chi2(curve, cov)
-        remedy = _MEASURE_AMPLITUDE if transform.method == "joint" else _USE_JOINT
-        return _if_misjudged(ratio, f"{ratio:.2f}", remedy)
+        if not _is_misjudged(ratio):
+            return []
+        return _if_misjudged(ratio, f"{ratio:.2f}", _remedy_if_exact(transform, cov))
 
     factor = hartlap_factor(n_samples, len(curve))
     if factor is not None and n_samples >= len(curve) + _SPARE_SAMPLES:
@@ -134,6 +136,15 @@ def about_amplitude(
     if held_out is None:
         return _amplitude_from_few(transform, pulls, n_samples)
     return _amplitude_from_held_out(by_eye, held_out)
+
+
+def _remedy_if_exact(transform: Transform, cov: Array) -> str:
+    if transform.method == "joint":  # it was told of realisations that are not behind cov
+        return _MEASURE_AMPLITUDE
+    eigenvalues = np.linalg.eigvalsh(unit_diagonal(cov))
+    if eigenvalues[-1] > _NEARLY_SINGULAR * eigenvalues[0]:
+        return "But the covariance is nearly singular, so its true χ² is unreliable too."
+    return _USE_JOINT
 
 
 def _amplitude_from_held_out(by_eye: float, held_out: HeldOut) -> list[Caution]:
@@ -169,8 +180,12 @@ def _amplitude_from_few(transform: Transform, pulls: Array, n_samples: int) -> l
     return [Caution(f"{fault} {_MEASURE_AMPLITUDE}", fault)]
 
 
+def _is_misjudged(ratio: float) -> bool:
+    return not 1 / _MISJUDGED <= ratio <= _MISJUDGED
+
+
 def _if_misjudged(ratio: float, ratio_text: str, remedy: str) -> list[Caution]:
-    if 1 / _MISJUDGED <= ratio <= _MISJUDGED:
+    if not _is_misjudged(ratio):
         return []
     fault = (
         f"For a change of amplitude these bars give {ratio_text} times the true χ², "

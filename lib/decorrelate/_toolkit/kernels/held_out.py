@@ -67,7 +67,8 @@ def _folds(realisations: Realisations) -> list[Indices]:
     count = len(realisations.table)
     group = np.arange(count)
     if realisations.groups is not None:
-        _, group = np.unique(np.asarray(realisations.groups), return_inverse=True)
+        labels = [str(label) for label in realisations.groups]
+        _, group = np.unique(labels, return_inverse=True)
 
     n_folds = 5 if count >= _MANY_ROWS else 10
     fold = group % n_folds

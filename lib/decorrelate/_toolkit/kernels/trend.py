@@ -32,7 +32,7 @@ _BINS_PER_COEFFICIENT = 3  # at least, so that a short block gets a line or a co
 # noise, and a trend that wanders.
 _SAMPLES_PER_BIN = 2
 # A choice that noise could tip would add to the points' scatter, so a rival must win clearly.
-_OTHER_AXES_GAIN = 5  # a ratio of χ²
+_OTHER_AXES_GAIN = 2  # a ratio of χ²
 _ENVELOPE_GAIN = 4  # a difference of χ²
 
 
