@@ -113,7 +113,8 @@ def fit(
     select : slice, sequence of slices or boolean mask, optional
         The bins to keep. One slice applies to every block, or to a grid's first axis. A sequence
         gives one slice for each block or axis; for a single block, it gives several ranges.
-        A mask picks any bins, and those on either side of a gap become neighbours.
+        A mask picks any bins, and those on either side of a gap become neighbours. A mask of one
+        block or axis, such as ``r > 20``, may stand in the place of any slice.
     samples : array of shape (n_samples, n_bins), optional
         The independent realisations behind ``cov``. With them, ``'auto'`` chooses its size by
         cross-validation. It and ``'symmetric'`` then work with fewer realisations than bins.

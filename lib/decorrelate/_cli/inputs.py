@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser, realisations: bool = False) -
     add = adder(parser)
     add(f"files {name}", holds, nargs="+")
     add("--data FILE", "the data vector; repeat to stack blocks", action="append")
+    add("--x FILE", "the separations or bin edges, if the data's file lacks them", action="append")
     _add_bins(parser)
     _add_realisations(parser, name, default_kind)
     if not realisations:
@@ -68,7 +69,7 @@ def _add_ambiguous_files(parser: argparse.ArgumentParser, name: str) -> None:
     add = adder(parser.add_argument_group("ambiguous files"))
     add(
         "--key KEY",
-        f"the array in {name}, or w or xi; repeat to stack those of each mock",
+        f"the array in {name}, or w or xi; A,B stacks several as blocks",
         action="append",
     )
     add("--data-key KEY", "the data file's array; may be repeated", action="append")

@@ -12,7 +12,7 @@ from .messages import listed
 
 Mask = NDArray[np.bool_]
 Blocks = int | Sequence[int] | None  # the number of equal blocks, or the length of each
-Selection = slice | Sequence[slice] | Mask | Sequence[bool] | None  # the bins to keep
+Selection = slice | Mask | Sequence[bool] | Sequence[slice | Mask] | None  # the bins to keep
 
 MAX_BINS = 10_000
 

@@ -33,6 +33,7 @@ Labels = tuple[str, ...]
 Warn = Callable[[str], None]
 
 _PLAIN_TYPES = {float, int, np.float64, np.ndarray}
+_INDEX_FROM_CSV = "Unnamed: 0"  # what pandas makes of its own index, on reading a file back
 
 
 @dataclass(frozen=True)
@@ -166,6 +167,9 @@ def _is_pandas(given: object) -> bool:
 
 
 def _from_pandas(given: Any, name: str) -> Converted:
+    if given.ndim == 2 and list(given.columns[:1]) == [_INDEX_FROM_CSV]:
+        given = given.set_index(_INDEX_FROM_CSV)
+
     # pandas' own missing value is no float, until it is told to be.
     has_missing = np.any(given.isna().to_numpy())
     if has_missing:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from .checks import Array, check_finite, check_size, leave_out
 from .conversion import Converted, Warn, are_row_numbers, convert
@@ -14,6 +15,11 @@ from .messages import listed, warn
 _ROUNDING = 1e-3
 _SLIGHT_ASYMMETRY = 0.05
 _NEARLY_SINGULAR = 1e6  # the ratio of the greatest eigenvalue to the least
+
+# In seeking the bins that make a matrix indefinite.
+_MOST_BLAMED = 8
+_LARGEST_SEARCH = 2000  # bins
+_MOST_OF_THE_WEIGHT = 0.9
 
 
 def unit_diagonal(cov: Array) -> Array:
@@ -110,7 +116,7 @@ def asymmetry(cov: Array) -> str:
     )
 
 
-def check_definite(corr: Array, *, singular_ok: bool = False) -> None:
+def check_definite(corr: Array, *, singular_ok: bool = False, can_drop: bool = True) -> None:
     """Refuse a correlation matrix that is not positive definite; warn if it barely is."""
     if _is_safely_definite(corr):
         return
@@ -122,15 +128,14 @@ def check_definite(corr: Array, *, singular_ok: bool = False) -> None:
     if singular_ok and least > -rounding:
         return
 
+    if least <= -_ROUNDING:
+        raise _indefinite_error(corr, can_drop)
     if least <= rounding:
-        if least > -_ROUNDING:
-            cause = "fewer realisations than bins, a repeated bin, or too few printed digits"
-        else:
-            cause = "smoothing, entries estimated separately, or a misread layout"
         raise ValueError(
             "the covariance is not positive definite: the smallest eigenvalue of its correlation "
-            f"matrix is {least:.3g}. The likely cause is {cause}; use fewer bins, "
-            "or fit the realisations themselves with the method 'auto'"
+            f"matrix is {least:.3g}. The likely cause is fewer realisations than bins, a repeated "
+            "bin, or too few printed digits; use fewer bins, or fit the realisations themselves "
+            "with the method 'auto'"
         )
     if greatest > _NEARLY_SINGULAR * least:
         warn(
@@ -139,12 +144,61 @@ def check_definite(corr: Array, *, singular_ok: bool = False) -> None:
         )
 
 
+def check_not_indefinite(corr: Array) -> None:
+    """Refuse a correlation matrix with an eigenvalue that is negative beyond all rounding."""
+    if not _has_eigenvalues_above(corr, -_ROUNDING):
+        raise _indefinite_error(corr, can_drop=True)
+
+
 def _is_safely_definite(corr: Array) -> bool:
-    """Whether no eigenvalue is near zero, by a test that is much quicker than finding them."""
     bound_on_greatest = np.abs(corr).sum(axis=1).max()
-    margin = bound_on_greatest / _NEARLY_SINGULAR
+    return _has_eigenvalues_above(corr, bound_on_greatest / _NEARLY_SINGULAR)
+
+
+def _has_eigenvalues_above(corr: Array, floor: float) -> bool:
+    """Whether all of them are, by a test that is much quicker than finding them."""
     try:
-        np.linalg.cholesky(corr - margin * np.eye(len(corr)))
+        np.linalg.cholesky(corr - floor * np.eye(len(corr)))
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def _indefinite_error(corr: Array, can_drop: bool) -> ValueError:
+    """Name the bins whose combination has a negative variance, and those to leave out."""
+    least, weights = _least_mode(corr)
+    heaviest = np.argsort(-weights)
+    count = np.searchsorted(np.cumsum(weights[heaviest]), _MOST_OF_THE_WEIGHT) + 1
+    at_fault = np.sort(heaviest[:count])
+
+    way_out = "use fewer bins, or fit the realisations themselves with the method 'auto'"
+    if not can_drop:
+        way_out = "repair the file"
+    elif len(corr) <= _LARGEST_SEARCH:
+        cure = _bins_to_drop(corr)
+        if cure:
+            way_out = f"the rest is valid without {len(cure)} of the bins, so {leave_out(cure)}"
+    return ValueError(
+        "the covariance is not positive definite: the smallest eigenvalue of its correlation "
+        f"matrix is {least:.3g}, and bins {listed(at_fault)} (counted from 0) hold "
+        f"{weights[at_fault].sum():.0%} of its eigenvector. The likely cause is smoothing, "
+        f"entries estimated separately, or a misread layout; {way_out}"
+    )
+
+
+def _least_mode(corr: Array) -> tuple[float, Array]:
+    """The least eigenvalue, and each bin's share of its eigenvector."""
+    values, vectors = linalg.eigh(corr, subset_by_index=(0, 0))
+    return float(values[0]), vectors[:, 0] ** 2
+
+
+def _bins_to_drop(corr: Array) -> list[int]:
+    """A few bins without which the matrix is positive definite, or none if a few will not do."""
+    kept = list(range(len(corr)))
+    dropped = []
+    for _ in range(min(_MOST_BLAMED, len(corr) // 2)):
+        _, weights = _least_mode(corr[np.ix_(kept, kept)])
+        dropped.append(kept.pop(int(weights.argmax())))
+        if _is_safely_definite(corr[np.ix_(kept, kept)]):
+            return sorted(dropped)
+    return []

@@ -103,7 +103,7 @@ def test_a_covariance_and_a_model_of_the_selected_bins_alone(turns):
     np.savetxt("list", 1.01 * DATA[INNER][order])
     save("model", k=K[2:], P0=1.01 * P0[2:], P2=1.01 * P2[2:])
     options = {"interleaved": 2} if turns else {}
-    with pytest.raises(ValueError, match=r"2 rows too many, `select='2:'`"):
+    with pytest.raises(ValueError, match=r"2 rows too many.* `select='2:'` for the last"):
         dc.read("cut", "poles", **options)
     found = dc.read("cut", "poles", select="2:", **options)
     assert "selected bins alone" in found.notes[-1]
@@ -128,7 +128,7 @@ def test_more_bins_can_be_dropped_from_a_short_covariance_but_none_invented():
 
 def test_a_surplus_column_is_not_blamed_on_the_rows():
     save("data", k=K, P0=P0, P2=P2, P4=P2 / 9)
-    with pytest.raises(ValueError, match=r"16 bins; give `columns=`"):
+    with pytest.raises(ValueError, match=r"16 bins; name the .* `columns='k,P0,P2'`$"):
         dc.read("cov", "data")
 
 

@@ -94,6 +94,10 @@ class Arrangement(NamedTuple):
             return places
         return None
 
+    def covered_by(self, count: int) -> Mask:
+        """The bins to which an input of so many values belongs."""
+        return np.isfinite(self.spread(np.zeros(count), "an input"))
+
     def _size_error(self, what_there_is: str) -> ValueError:
         message = f"{what_there_is}, but there are {self.n_bins} bins"
         if not self.selected.all():
@@ -118,6 +122,12 @@ class Arrangement(NamedTuple):
     def notes(self) -> list[str]:
         """The arrangement in words."""
         notes = [f"Order: {self._order_in_words()}."]
+        if self.is_reordered:
+            notes.append(
+                "Bins are numbered in the sorted order (dc.Dataset gives its results in that "
+                "order, and expects it of a model, a target and derivatives; "
+                "array[dataset.order] sorts an array that is in the original order)."
+            )
         left_out = np.flatnonzero(~self.selected)
         if len(left_out):
             notes.append(f"Bins left out: {spans(left_out)}.")
@@ -136,7 +146,7 @@ class Arrangement(NamedTuple):
         return f"{len(self.blocks)} blocks, {how}: {listed(sizes)}"
 
 
-def arrange(data: Reading, primary: Reading, options: BinOptions) -> Arrangement:
+def arrange(data: Reading, primary: Reading, matrix: Reading, options: BinOptions) -> Arrangement:
     """The bins as they were asked for; or else as the data, or the ``primary`` input, has them.
 
     The primary input is the realisations or the covariance. The data may have more bins than it,
@@ -145,7 +155,7 @@ def arrange(data: Reading, primary: Reading, options: BinOptions) -> Arrangement
     n_bins = data.n_bins
     leaves_bins_out = options.select is not None or options.drop is not None
     if n_bins < primary.n_bins or (n_bins > primary.n_bins and not leaves_bins_out):
-        raise size_mismatch_error(data, primary.n_bins)
+        raise size_mismatch_error(data, matrix)
 
     guide = data  # whichever input says most about the blocks
     if n_bins == primary.n_bins and primary.blocks and not data.blocks:
@@ -160,7 +170,7 @@ def arrange(data: Reading, primary: Reading, options: BinOptions) -> Arrangement
     kept = _without_dropped(in_ranges, options.drop or [], grid)
     selected, _ = partition(n_bins, grid, blocks, kept)
     if primary.n_bins not in (n_bins, in_ranges.sum(), selected.sum()):
-        raise size_mismatch_error(data, primary.n_bins)
+        raise size_mismatch_error(data, matrix)
 
     lengths = tuple(int(length) for length in block_lengths(blocks, n_bins))
     names = _block_names(options.block_names, guide, lengths)

@@ -4,27 +4,34 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.checks import Array, Blocks, Mask, Selection, real_array, selected_samples
+from ..._support.checks import (
+    Array,
+    Blocks,
+    Mask,
+    Selection,
+    check_whole_realisations,
+    selected_samples,
+)
 from ..._support.files import PathLike
-from ..._support.messages import Summary, literal, warn
-from ..._transforms.stencil import Shape
-from ..files.covariance import read_matrix
+from ..._support.messages import Summary, literal
+from ..._transforms.stencil import Indices, Shape
 from ..files.data import DataOptions
 from ..files.options import dropped_ranges, parsed, paths_in, several
-from ..files.reading import Reading
-from ..files.samples import read_derivatives, read_labels
+from ..files.reading import INDEX, Reading
+from ..files.samples import read_labels
+from ..kernels.fit import METHODS
 from ..precision import held_out
-from . import in_memory, input_warnings
+from . import bin_separations, input_warnings
 from .arrangement import BinOptions, arrange
 from .error_bars import covariance_of_correlations, covariance_of_samples
 from .fit_result import Fit
 from .fitting import FigureAxes, FitInput, fit_dataset
-from .model import read_model
+from .further_inputs import FurtherInputs
+from .in_memory import Inputs
 from .precision_result import Precision
 
 Paths = PathLike | Sequence[PathLike]
@@ -38,19 +45,25 @@ class Dataset(Summary):
     Give ``cov``, or ``samples``, or both. Whatever looks wrong draws a warning, and printing the
     dataset shows how the input was understood.
 
+    An array may also be a masked array, a pandas Series or DataFrame, an astropy Quantity or
+    Table, or a list of these. Masked entries count as NaN. Inputs with labels are put in the order
+    of the covariance's, and inputs with units are converted to the data's.
+
     Parameters
     ----------
     cov : array of shape (n_bins, n_bins), optional
         The covariance. By default it is estimated from ``samples``.
     data : array, optional
         The measured vector. By default it is the mean of ``samples``. It may have more bins than
-        the covariance, if ``select`` or ``drop`` leaves those out.
+        the covariance, if ``select`` or ``drop`` leaves those out. It may be a grid of ``shape``,
+        or a table with a row or a column for each of the ``blocks``.
     samples : array of shape (n_samples, n_bins), optional
         A row for each realisation. Each may instead be a grid of ``shape``, or have a row for
         each of the ``blocks``.
-    x : array or pair of arrays, optional
+    x : array, path or pair of these, optional
         The separation of every bin, or of the bins of one of several equal blocks. Separations
-        that start again mark blocks. For a grid, give the bin centres along each axis.
+        that start again mark blocks. For a grid, give the bin centres along each axis. A file
+        may hold the edges of the bins instead.
     blocks : int or sequence of int, optional
         For stacked statistics such as ξ0, ξ2, ξ4: how many equal blocks there are, or the length
         of each.
@@ -61,7 +74,8 @@ class Dataset(Summary):
     select : slice, sequence of slices, boolean mask or str, optional
         The bins to keep. One slice applies to every block, or to a grid's first axis. A sequence
         gives one slice for each block or axis; for a single block, it gives several ranges.
-        As text, these are ``'2:20'`` and ``'2:20,4:'``.
+        As text, these are ``'2:20'`` and ``'2:20,4:'``. A mask covers every bin or, like
+        ``r > 20``, stands in the place of a slice.
     drop : int, slice, sequence of these or str, optional
         Bins to leave out, numbered from 0 straight on through the blocks, such as ``'3,7:9'``.
         They may be empty or NaN. A grid loses a bin's whole row, unless its column is dropped.
@@ -92,7 +106,7 @@ class Dataset(Summary):
     n_samples : int or None
         Their number, if it is known.
     x : array or None
-        The separation of each bin. A grid has none.
+        The separation of each bin. A grid has none, and a file's running index counts as none.
     shape : (int, int) or None
         The grid, if the bins form one.
     blocks : tuple of int or None
@@ -101,6 +115,9 @@ class Dataset(Summary):
         A name for each block, or none at all.
     selected : array of bool
         A mask of the bins in use.
+    order : array of int
+        Each bin's place in the input, before interleaved statistics were sorted into blocks.
+        ``array[dataset.order]`` sorts an array that is in the input's order, such as a model.
     notes : list of str
         How the input was understood.
 
@@ -131,6 +148,7 @@ class Dataset(Summary):
     blocks: tuple[int, ...] | None
     block_names: tuple[str, ...]
     selected: Mask
+    order: Indices
     notes: list[str]
 
     _data_options = DataOptions()  # with which a model's file is read too
@@ -141,7 +159,7 @@ class Dataset(Summary):
         data: ArrayLike | None = None,
         *,
         samples: ArrayLike | None = None,
-        x: ArrayLike | None = None,
+        x: ArrayLike | Paths | None = None,
         blocks: Blocks | str = None,
         block_names: Sequence[str] | None = None,
         shape: Sequence[int] | str | None = None,
@@ -169,10 +187,15 @@ class Dataset(Summary):
             drop=None if drop is None else dropped_ranges(drop),
         )
 
-        table = in_memory.as_samples_reading(samples, options)
-        matrix = in_memory.as_matrix_reading(cov)
-        vector = in_memory.as_vector_reading(data, "the data vector", options)
-        errors = in_memory.as_vector_reading(sigma, "`sigma=`", options)
+        # The data are drawn in their own unit, and the covariance's labels set the order.
+        inputs = Inputs(options)
+        inputs.choose_unit({"the data": data, "each realisation": samples, "`sigma=`": sigma})
+        matrix = inputs.matrix(cov, sigma is not None, self._warn)
+        table = inputs.samples(samples, self._warn)
+        vector = inputs.vector(data, "the data vector", self._warn)
+        errors = inputs.vector(sigma, "`sigma=`", self._warn)
+        options = options._replace(select=inputs.selection(options.select, self._warn))
+        self._inputs = inputs
         if matrix is None:
             if table is None:
                 raise ValueError("give a covariance as `cov=`, or realisations as `samples=`")
@@ -210,8 +233,9 @@ class Dataset(Summary):
             keeps features in place, and ``'auto'`` for a grid or for a covariance without data.
         model : array, path or list of paths, optional
             A model of the data, over every bin or the selected ones. It becomes the reference,
-            is drawn, and is given its χ². An array is in the order of the attribute ``data``,
-            and a file is laid out as the data's file is.
+            is drawn, and is given its χ². An array without labels is in the order of the
+            attribute ``data``, and may be a grid or a table of blocks. A file is laid out as the
+            data's file is, and its named columns are paired with the data's.
         scale : 'sigma', 'data', array or None
             What each bin is divided by before the kernel acts: its error, the data vector,
             another vector, or nothing.
@@ -247,19 +271,13 @@ class Dataset(Summary):
         >>> print(f"{chi2['true']:.2f}")
         3.25
         """
-        notes = list(self.notes)
+        _refuse_model_as_method(method)
         if model is not None and self.data is None:
             raise ValueError("`model=` needs a data vector; give one with `data=`")
-
-        paths = paths_in(model)
-        expected = None
-        if paths:
-            found = read_model(paths, self._data_options, self._bins, self.cov, self.x)
-            expected = found.values
-            notes.append(f"Model: {found.origin}.")
-        elif model is not None:
-            values = real_array(model, "the model").ravel()  # type: ignore[arg-type]
-            expected = self._bins.spread(values, "the model")
+        further = self._further_inputs()
+        expected = further.model(model)
+        if scale is not None and not isinstance(scale, str):
+            scale = further.scale(scale)
 
         given = FitInput(
             cov=self.cov,
@@ -268,7 +286,7 @@ class Dataset(Summary):
             blocks=self.blocks,
             selected=self.selected,
             axes=self._figure_axes(),
-            notes=notes,
+            notes=further.notes,
             samples=self.samples,
             n_samples=self.n_samples,
             kind=self._kind,
@@ -330,13 +348,13 @@ class Dataset(Summary):
         if self._error_of_mean and groups is not None:
             raise ValueError("`error_of_mean=` is for independent realisations, not for `groups=`")
 
-        notes = list(self.notes)
-        layout = self._bins.selected_layout(self.x)
+        further = self._further_inputs()
+        layout = self._bins.selected_layout(self._vector.x)
         matrix, report = held_out.assess(
             self.samples[:, self.selected],
             names=self._primary.files,
-            target=self._selected_target(target),
-            derivatives=self._selected_derivatives(derivatives, notes),
+            target=further.target(target),
+            derivatives=further.derivatives(derivatives),
             kind=self._kind,
             groups=_group_labels(groups),
             shape=layout.shape,
@@ -345,14 +363,15 @@ class Dataset(Summary):
         )
         if self._error_of_mean:
             matrix = matrix * len(self.samples)
-        return Precision(matrix, report, notes, self._bins.order[self.selected])
+        return Precision(matrix, report, further.notes, self.order[self.selected])
 
     # The steps of making a dataset
 
     def _warn(self, *messages: str) -> None:
         for message in messages:
-            self._warnings.append(message)
-            warn(message)
+            if message not in self._warnings:
+                self._warnings.append(message)
+                input_warnings.warn_afresh(message)
 
     def _check_as_given(self, matrix: Reading, table: Reading | None, has_sigma: bool) -> None:
         is_from_samples = not matrix.origin
@@ -362,24 +381,36 @@ class Dataset(Summary):
             self._warn(*input_warnings.about_samples(table))
 
     def _set_bins_and_data(
-        self, vector: Reading | None, matrix: Reading, x: ArrayLike | None, options: BinOptions
+        self, vector: Reading | None, matrix: Reading, x: object, options: BinOptions
     ) -> None:
         """The vector says how the bins are arranged. Without one, the variances stand in."""
         has_data = vector is not None
         if vector is None:
             vector = Reading(np.diag(matrix.values))
         if x is not None:
-            vector = in_memory.with_separations(vector, x, options)
+            vector = bin_separations.with_given_separations(
+                vector, x, options, self._inputs, self._warn
+            )
+        vector = bin_separations.with_matrix_labels(vector, matrix)
 
-        self._bins = arrange(vector, self._primary, options)
+        self._bins = arrange(vector, self._primary, matrix, options)
+        self.order = self._bins.order
         self.selected = self._bins.selected
         self.shape = self._bins.shape
         self.blocks = self._bins.blocks
         self.block_names = self._bins.names
 
         self._vector = self._bins.spread_reading(vector, "the data vector")
-        self.x = self._vector.x
         self.data = self._vector.values if has_data else None
+        self.x = self._vector.x
+        if bin_separations.is_only_an_index(self._vector, self._bins):
+            self._vector = self._vector._replace(x_kind=INDEX, x_name="")
+            self._inputs.notes.append("The data's first column only numbers the bins.")
+            self.x = None
+
+        self._warn(*bin_separations.about_counter(self._vector))
+        self._warn(*input_warnings.about_mask(options.select, self._bins))
+        self._warn(*input_warnings.about_pairing(vector, matrix, self.x, self._bins))
 
     def _set_samples(self, table: Reading | None, n_samples: int | None) -> None:
         self.samples = None
@@ -388,7 +419,9 @@ class Dataset(Summary):
             return
         is_unsorted = not table.blocks
         self.samples = self._bins.spread(table.values, "a realisation", in_file_order=is_unsorted)
+        check_whole_realisations(self.samples[:, self.selected], table.files)
         selected_samples(self.samples, self.selected)  # refuses bad bins that are in use
+        self._warn(*input_warnings.about_first_bin(table, self._bins))
         if not n_samples:
             self.n_samples = len(self.samples)
 
@@ -399,7 +432,7 @@ class Dataset(Summary):
         if errors is not None:
             cov = covariance_of_correlations(cov, bins.spread_reading(errors, "`sigma=`"))
         found = input_warnings.about_arranged_matrix(
-            cov, self.x, bins, self.n_samples, blocks_given
+            cov, self._vector.x, bins, self.n_samples, blocks_given
         )
         self._warn(*found)
         self.cov = (cov + cov.T) / 2
@@ -415,12 +448,28 @@ class Dataset(Summary):
             notes.append(f"Errors, which scale the correlations: {errors.origin}.")
         if vector is not None:
             notes.append(f"Data: {vector.origin}.")
+        notes.extend(self._inputs.notes)
         notes.extend(self._bins.notes())
         if matrix.n_bins < self._bins.n_bins:
             notes.append("The covariance is taken to be of the selected bins alone.")
         return notes
 
     # What a fit and a precision matrix are given
+
+    def _notes_and_warnings(self) -> list[str]:
+        return self.notes + [input_warnings.as_note(message) for message in self._warnings]
+
+    def _further_inputs(self) -> FurtherInputs:
+        """A fresh one for each result, whose notes begin with the dataset's own."""
+        return FurtherInputs(
+            data=self._vector,
+            cov=self.cov,
+            x=self.x,
+            bins=self._bins,
+            inputs=self._inputs,
+            options=self._data_options,
+            notes=self._notes_and_warnings(),
+        )
 
     def _figure_axes(self) -> FigureAxes:
         """The figure's separations, and its labels as far as the files give them."""
@@ -448,52 +497,20 @@ class Dataset(Summary):
                 names.append(literal(name))
         return names
 
-    def _selected_target(self, target: ArrayLike | PathLike | None) -> Array | None:
-        if target is None:
-            return None
-        path = _one_path(target)
-        if path is None:
-            values = np.atleast_2d(real_array(target, "the target"))  # type: ignore[arg-type]
-            whole = self._bins.spread_matrix(values, "the target")
-        else:
-            found = read_matrix(path, decimal=self._data_options.decimal)
-            for message in input_warnings.about_matrix_as_given(found):
-                warn(message)
-            whole = self._bins.spread_matrix(found.values, "the target", in_file_order=True)
-        return whole[np.ix_(self.selected, self.selected)]
-
-    def _selected_derivatives(
-        self, derivatives: ArrayLike | PathLike | None, notes: list[str]
-    ) -> Array | None:
-        if derivatives is None:
-            return None
-        path = _one_path(derivatives)
-        if path is None:
-            values = np.atleast_2d(real_array(derivatives, "derivatives"))  # type: ignore[arg-type]
-            return self._bins.spread(values, "each derivative")[:, self.selected]
-
-        lengths = [self._bins.n_bins, self.selected.sum()]
-        values = read_derivatives(path, self._data_options.decimal, lengths)
-        slopes = self._bins.spread(values, "each derivative", in_file_order=True)[:, self.selected]
-        if self.x is not None and np.allclose(slopes[0], self.x[self.selected], rtol=0.01, atol=0):
-            notes.append("The derivatives begin with the separations, which are skipped.")
-            return slopes[1:]
-        return slopes
-
     def _lines(self) -> list[str]:
         heading = f"A dataset with {self.selected.sum()} of its {len(self.selected)} bins in use."
-        warnings = [f"Warning: {message}." for message in self._warnings]
-        return [heading, *self.notes, *warnings]
+        return [heading, *self._notes_and_warnings()]
 
 
-def _one_path(given: object) -> Path | None:
-    """The file that is named, or None for an array."""
-    paths = paths_in(given)
-    if len(paths) > 1:
-        raise ValueError(f"{given!r} names {len(paths)} files, where one is needed")
-    if not paths:
-        return None
-    return paths[0]
+def _refuse_model_as_method(method: object) -> None:
+    if method is None or (isinstance(method, str) and method in METHODS):
+        return
+    paths = paths_in(method)
+    is_file = bool(paths) and paths[0].is_file()
+    if is_file or not isinstance(method, str):
+        raise ValueError(
+            "the first argument of fit is the name of a method; give a model as `model=`"
+        )
 
 
 def _group_labels(groups: Groups | None) -> list | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._clustering.statistics import sample_covariance
-from ..._support.checks import Array, check_size
+from ..._support.checks import Array, check_size, check_whole_realisations
 from ..files.reading import Reading
 
 _UNIT_TOLERANCE = 0.01  # on the diagonal of a printed correlation matrix
@@ -18,8 +18,10 @@ def covariance_of_samples(table: Reading, kind: str, of_mean: bool) -> Reading:
     is_finite = np.isfinite(samples).all(axis=0)
     varies = (samples != samples[0]).any(axis=0)
     good = is_finite & varies
-    if good.any():  # otherwise all go to `sample_covariance`, which says what is wrong
+    if good.any():
         samples = samples[:, good]
+    else:  # this, or else `sample_covariance`, says what is wrong
+        check_whole_realisations(samples, table.files)
     cov = np.full((n_bins, n_bins), np.nan)
     cov[np.ix_(good, good)] = sample_covariance(samples, kind)
 

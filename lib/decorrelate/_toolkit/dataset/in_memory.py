@@ -1,56 +1,131 @@
-"""Arrays become what the readers of files return, so that from then on both are treated alike."""
+"""Objects in memory become what the readers of files return, so that both are treated alike."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.checks import as_vector, real_array
-from ..._support.matrices import as_square
-from ..._transforms.stencil import Shape
-from ..files.options import several
+from ..._support.checks import Selection
+from ..._support.conversion import Converted, Warn, are_row_numbers, convert
+from ..._support.matrices import convert_covariance
 from ..files.reading import Reading
 from ..files.samples import as_sample_table
-from ..kernels.flattening import separation_of_each_bin
+from ..kernels.flattening import count_blocks, flat_vector, has_column_for_each_block
 from .arrangement import BinOptions
 
 
-def as_matrix_reading(given: ArrayLike | None) -> Reading | None:
-    """A covariance."""
-    if given is None or isinstance(given, Reading):
+class Inputs:
+    """The objects of one dataset, each in the order of labels and the unit of the others.
+
+    The first object with labels sets the order. What comes from a file is left as it is.
+    """
+
+    def __init__(self, options: BinOptions) -> None:
+        self.notes: list[str] = []
+        self._options = options
+        self._labelled: list[Converted] = []  # without their values
+        self.unit: Converted | None = None  # the input whose unit all are given
+
+    def choose_unit(self, candidates: dict[str, ArrayLike | None]) -> None:
+        """Take the unit of the first of these, by name, that has one."""
+        for name, given in candidates.items():
+            if given is None or isinstance(given, Reading):
+                continue
+            converted = convert(given, name)
+            if converted.unit is not None:
+                self.unit = _without_values(converted)
+                return
+
+    def matrix(self, given: ArrayLike | None, has_sigma: bool, report: Warn) -> Reading | None:
+        """A covariance or, if there are errors to go with it, a correlation matrix."""
+        if given is None or isinstance(given, Reading):
+            return given
+        matrix = convert_covariance(given, report=report)
+        if has_sigma:
+            matrix = replace(matrix, unit=None)
+        if self.unit is None and matrix.unit is not None:
+            self.unit = _without_values(matrix)
+        return Reading(self._admit(matrix, report).values)
+
+    def samples(self, given: ArrayLike | None, report: Warn) -> Reading | None:
+        """A row for each realisation."""
+        if given is None or isinstance(given, Reading):
+            return given
+        table = self._admit(convert(given, "the table of realisations"), report)
+        return Reading(as_sample_table(table.values, self._options.shape, self._options.blocks))
+
+    def vector(self, given: ArrayLike | None, name: str, report: Warn) -> Reading | None:
+        """A value for each bin, from a vector, a grid or a table of blocks."""
+        if given is None or isinstance(given, Reading):
+            return given
+        table = convert(given, name)
+        vector = self._admit(self._flat(table, report), report)
+        return self._with_blocks_of(table, Reading(vector.values))
+
+    def matched(self, given: Converted, report: Warn, convert_unit: bool = True) -> Converted:
+        """A further object, in the order and the unit of those before it."""
+        for earlier in self._labelled:
+            given = given.in_order_of(earlier, report)
+        if convert_unit:
+            given = given.in_unit_of(self.unit, report)
         return given
-    return Reading(as_square(given))
+
+    def is_placed_by_labels(self, given: Converted) -> bool:
+        """Whether labels, and not its position, say where each value belongs."""
+        if are_row_numbers(given.labels):
+            return False
+        own = set(given.labels or ())
+        return any(own <= set(earlier.labels or ()) for earlier in self._labelled)
+
+    def selection(self, select: Selection, report: Warn) -> Selection:
+        """A mask with labels follows them, as the data that it was made from does."""
+        is_labelled_mask = hasattr(select, "iloc") and np.asarray(select).dtype == bool
+        if not is_labelled_mask:
+            return select
+        mask = convert(select, "`select=`")  # type: ignore[arg-type]
+        return self.matched(mask, report).values == 1
+
+    def _admit(self, given: Converted, report: Warn) -> Converted:
+        matched = self.matched(given, report)
+        if matched.labels != given.labels:
+            self.notes.append(
+                f"The bins of {given.name} are sorted by their labels, into the order of "
+                f"{self._labelled[0].name}. Arrays without labels must be in that order."
+            )
+        if matched.unit is not given.unit:
+            self.notes.append(f"The unit of {given.name} is converted to match '{matched.unit}'.")
+        if matched.labels is not None:
+            self._labelled.append(_without_values(matched))
+        return matched
+
+    def _flat(self, given: Converted, report: Warn) -> Converted:
+        options = self._options
+        blocks = options.blocks or options.interleaved
+        if given.values.squeeze().ndim > 1 and options.shape is None and blocks is None:
+            raise ValueError(
+                f"{given.name} has the shape {given.values.shape}; give `shape=` or `blocks=`"
+            )
+        return flat_vector(given, options.shape, blocks, report)
+
+    def _with_blocks_of(self, table: Converted, vector: Reading) -> Reading:
+        """A table has blocks of its own, whatever the covariance's order, and may name them."""
+        blocks = self._options.blocks or self._options.interleaved
+        n_blocks = count_blocks(blocks)
+        if table.values.squeeze().ndim < 2 or n_blocks < 2 or vector.n_bins % n_blocks:
+            return vector
+        if self._options.interleaved:
+            vector = vector._replace(blocks=(vector.n_bins // n_blocks,) * n_blocks)
+        if not has_column_for_each_block(table, blocks):
+            return vector
+
+        names = () if are_row_numbers(table.labels) else table.labels
+        return vector._replace(
+            origin="an array with a column for each block",
+            blocks=(vector.n_bins // n_blocks,) * n_blocks,
+            block_names=names or (),
+        )
 
 
-def as_samples_reading(given: ArrayLike | None, options: BinOptions) -> Reading | None:
-    """A row for each realisation."""
-    if given is None or isinstance(given, Reading):
-        return given
-    table = real_array(given, "the table of realisations")
-    return Reading(as_sample_table(table, options.shape, options.blocks))
-
-
-def as_vector_reading(given: ArrayLike | None, name: str, options: BinOptions) -> Reading | None:
-    """A value for each bin."""
-    if given is None or isinstance(given, Reading):
-        return given
-    values = real_array(given, name)
-    layout_is_known = options.shape is not None or options.blocks is not None
-    if values.squeeze().ndim > 1 and not layout_is_known:
-        raise ValueError(f"a vector has the shape {values.shape}; give `shape=` or `blocks=`")
-    return Reading(values.ravel())
-
-
-def with_separations(vector: Reading, x: ArrayLike, options: BinOptions) -> Reading:
-    """``x`` is for every bin, for each of equal blocks, or a pair for the axes of a grid."""
-    if options.shape is not None and np.size(options.shape) == 2:
-        return _with_axes(vector, x, options.shape)
-    separations = separation_of_each_bin(x, options.blocks, vector.n_bins, "`x=`")
-    return vector._replace(x=separations).with_blocks()
-
-
-def _with_axes(grid: Reading, x: ArrayLike, shape: Shape) -> Reading:
-    axes = several(x)
-    if len(axes) != 2 or np.ndim(axes[0]) != 1:
-        raise ValueError("for a grid, `x=` is a pair: the bin centres along each axis")
-    first = as_vector(axes[0], shape[0], "`x=`")
-    second = as_vector(axes[1], shape[1], "`x=`")
-    return grid._replace(axes=(first, second))
+def _without_values(given: Converted) -> Converted:
+    """Only labels and units are kept for later, so that no array of the caller's is."""
+    return replace(given, values=np.empty(0))

@@ -1,14 +1,17 @@
-"""Signs that an input is not what it is taken for. Each function returns the warnings it finds."""
+"""Signs that an input is not what it is taken for. Each ``about_`` returns a list of warnings."""
+
+import warnings
 
 import numpy as np
 
 from ..._support.checks import Array
 from ..._support.matrices import asymmetry
-from ..._support.messages import listed
-from ..files.reading import Reading
+from ..._support.messages import listed, warn
+from ..files.reading import MATRIX_LABELS, Reading
 from ..precision.stacking import stacking_warning
 from .arrangement import Arrangement
 from .error_bars import errors_of, is_correlation
+from .size_mismatch import about_selected_rows
 
 # Median correlations: of neighbours in a matrix, and of bins two apart in its inverse.
 _ANTICORRELATED = -0.05
@@ -17,7 +20,19 @@ _MOST_INVERTED = 500  # bins
 
 _LONGEST_TURN = 6  # interleaved statistics
 _SAME_ERRORS = 0.05  # relative
+_SAME_SEPARATIONS = 0.05  # a mean separation differs a little from a bin's centre
 _FOREIGN_ERRORS = 1.3  # a factor
+
+
+def warn_afresh(message: str) -> None:
+    """Warn even if the user's line has done so before, as in a loop over files with one fault."""
+    with warnings.catch_warnings():  # on entry, Python forgets which warnings it has shown
+        warn(message)
+
+
+def as_note(warning: str) -> str:
+    """A warning, as a summary repeats it."""
+    return f"Warning: {warning}."
 
 
 def about_matrix_as_given(matrix: Reading, has_sigma: bool = False) -> list[str]:
@@ -83,6 +98,53 @@ def about_data(data: Reading, cov: Array, bins: Arrangement) -> list[str]:
             f"{factor:.3g}; the covariance's are used, so check that the files belong together"
         )
     return found
+
+
+def about_pairing(data: Reading, matrix: Reading, x: Array | None, bins: Arrangement) -> list[str]:
+    """The covariance may be of other rows than the selected ones, or of other separations."""
+    if data.n_bins > matrix.n_bins and not bins.is_reordered:
+        found = about_selected_rows(data, matrix, bins.covered_by(matrix.n_bins))
+        if found:
+            return found
+
+    if matrix.x_kind != MATRIX_LABELS or matrix.x is None:
+        return []
+    labels = bins.spread(matrix.x, "the matrix", in_file_order=not matrix.blocks)
+    if not matrix._replace(x=labels).differs_from(x, _SAME_SEPARATIONS):
+        return []
+    return [
+        "the covariance is labelled with other separations than the data has; the data's are "
+        "used, so check that the files belong together"
+    ]
+
+
+def about_first_bin(table: Reading, bins: Arrangement) -> list[str]:
+    """Bin 0 alone may have been left out in the belief that it is the table's index."""
+    if not table.had_index or np.flatnonzero(~bins.selected).tolist() != [0]:
+        return []
+    return [
+        "the table's index is no bin, so bin 0, which is left out, is the first column after it; "
+        "if the index was meant, leave out nothing"
+    ]
+
+
+def about_mask(select: object, bins: Arrangement) -> list[str]:
+    """A mask counts in the sorted order, but may have been made in the original one."""
+    is_mask = hasattr(select, "__array__") and np.shape(select) == (bins.n_bins,)
+    if not is_mask or not bins.is_reordered or len(set(bins.blocks or ())) != 1:
+        return []
+
+    def is_alike_in_every_block(mask: np.ndarray) -> bool:
+        first, *others = bins.split(mask)
+        return all(np.array_equal(first, other) for other in others)
+
+    mask = np.asarray(select)
+    if is_alike_in_every_block(mask) or not is_alike_in_every_block(mask[bins.order]):
+        return []
+    return [
+        "the mask given as `select=` is taken in the sorted order, but seems to be in the original "
+        "one; if it is, give a mask of one block's bins, which applies to every block"
+    ]
 
 
 def _give_or_leave_out(given: Reading) -> str:

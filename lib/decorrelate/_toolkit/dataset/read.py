@@ -9,9 +9,9 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.checks import Array, Blocks, Selection
+from ..._support.checks import Array, Blocks, Selection, real_array
 from ..._support.files import PathLike
-from ..._support.messages import listed, warn
+from ..._support.messages import listed
 from ..._transforms.stencil import Shape
 from ..files.columns import error_columns
 from ..files.covariance import read_matrix
@@ -20,7 +20,7 @@ from ..files.matrix_layouts import SAY_KIND
 from ..files.measurement import read_measurement
 from ..files.options import names, parsed, paths_in, several
 from ..files.reading import Reading
-from ..files.samples import read_sample_files, read_sample_table
+from ..files.samples import TableOptions, read_sample_files, read_sample_table
 from . import input_warnings
 from .arrangement import interleaving
 from .dataset import BinNumbers, Dataset, Groups, Paths
@@ -34,6 +34,7 @@ def read(
     data: Paths | ArrayLike | None = None,
     *,
     samples: str | None = None,
+    kind: str | None = None,
     transpose: bool = False,
     plane: int | None = None,
     layout: str | None = None,
@@ -43,7 +44,7 @@ def read(
     data_key: str | Sequence[str] | None = None,
     columns: ColumnNames | Sequence[ColumnNames] | None = None,
     decimal: str | None = None,
-    x: ArrayLike | None = None,
+    x: ArrayLike | Paths | None = None,
     shape: Sequence[int] | str | None = None,
     blocks: Blocks | str = None,
     block_names: Sequence[str] | None = None,
@@ -69,6 +70,8 @@ def read(
         realisations.
     samples : {'independent', 'jackknife', 'bootstrap'}, optional
         Says that ``files`` holds realisations of this kind, and not a covariance.
+    kind : {'independent', 'jackknife', 'bootstrap'}, optional
+        The same, under the name that `Dataset` has for it. It overrides ``samples``.
     transpose : bool
         Whether a table has a column for each realisation, and not a row.
     plane : int, optional
@@ -82,8 +85,9 @@ def read(
         The errors, if the file holds a correlation matrix: an array, their files, or their columns
         in the data file, by name or by number from 0.
     key : str or list of str, optional
-        The array to take from ``files``, or ``'w'`` or ``'xi'`` for a measurement. With a file for
-        each realisation, several are stacked as blocks.
+        The array to take from ``files``, or ``'w'`` or ``'xi'`` for a measurement. Several
+        arrays, written as ``'xi0,xi2'``, are stacked as blocks. With a file for each realisation,
+        a list is too.
     data_key : str or list of str, optional
         The array to take from the data file. Several are stacked, or pair with several files.
     columns : str, list, or list of lists, optional
@@ -92,9 +96,9 @@ def read(
         each file, with that of the realisations first.
     decimal : {'.', ','}, optional
         The decimal mark, if a text leaves that open.
-    x : array or pair of arrays, optional
-        The separations, in place of any in the files: of every bin, of one of several equal
-        blocks, or along each axis of a grid.
+    x : array, path or pair of these, optional
+        The separations, in place of any beside the data: of every bin, of one of several equal
+        blocks, or along each axis of a grid. A file may hold the edges of the bins instead.
     shape : (int, int) or str, optional
         ``(n_perp, n_par)``, for a grid that is flattened with its last axis fastest.
     blocks : int, sequence of int or str, optional
@@ -106,7 +110,7 @@ def read(
         The number of statistics that take turns, as in ξ0 ξ2 ξ0 ξ2. They are sorted into blocks.
     select : slice, sequence of slices, boolean mask or str, optional
         The bins to keep: one range for every block, such as ``'2:20'``, or one for each block or
-        axis, or a mask.
+        axis. A mask covers every bin or, like ``r > 20``, one block.
     drop : int, slice, sequence of these or str, optional
         Bins to leave out, numbered from 0 straight on through the blocks, such as ``'3,7:9'``.
     groups : sequence or path, optional
@@ -144,6 +148,8 @@ def read(
         raise ValueError("give the path of a file, or of several; arrays go into dc.Dataset")
     if not isinstance(samples, str | None):
         raise ValueError(f"`samples=` says what the files hold: {SAY_KIND}")
+    if kind is not None:
+        samples = kind
     data_paths = paths_in(data)
     column_lists = _column_lists(columns)
 
@@ -161,6 +167,14 @@ def read(
         inverse=inverse,
     )
     primary, options = _read_primary(paths, options)
+    if len(paths) == 1 and len(set(options.keys)) > 1:
+        primary = primary.with_guess(_about_repeated_keys(options.keys, primary))
+    if len(paths) > 1:
+        column_lists = _columns_left_for_data(column_lists, has_data_file=bool(data_paths))
+    if not data_paths and (column_lists or data_key):
+        idle = "`columns=` and `data_key=` do nothing without a file as `data=`"
+        primary = primary.with_guess(idle)
+
     table = None
     cov = primary
     if options.kind:
@@ -170,10 +184,6 @@ def read(
         cov = covariance_of_samples(table, options.kind, error_of_mean)
 
     # The data vector, whose columns are told apart by the covariance's errors.
-    if len(paths) > 1:
-        column_lists = _columns_left_for_data(column_lists, has_data_file=bool(data_paths))
-    if not data_paths and (column_lists or data_key):
-        warn("`columns=` and `data_key=` do nothing without a file as `data=`")
     data_keys = [str(name) for name in several(data_key)]
     data_options = DataOptions(data_keys, column_lists, decimal, options.shape)
     errors = _read_errors(sigma, cov.n_bins, data_paths, data_options)
@@ -248,7 +258,7 @@ def read_covariance(
     """
     matrix = read_matrix(path, key, layout, decimal, inverse)
     for message in input_warnings.about_matrix_as_given(matrix):
-        warn(message)
+        input_warnings.warn_afresh(message)
     return matrix.values
 
 
@@ -272,8 +282,6 @@ def _read_primary(paths: list[Path], options: _FileOptions) -> tuple[Reading, _F
     path = paths[0]
     has_many_files = len(paths) > 1
     key = options.keys[-1] if options.keys else None
-    if not has_many_files and len(set(options.keys)) > 1:
-        warn("`key=` is given more than once, and only its last value is used")
 
     measurement = read_measurement(path, key) if path.is_file() else None
     if measurement is not None:
@@ -298,17 +306,19 @@ def _read_primary(paths: list[Path], options: _FileOptions) -> tuple[Reading, _F
         each_file = DataOptions(options.keys, options.columns, options.decimal, options.shape)
         return read_sample_files(paths, each_file), options
     if is_one_table:
-        table = read_sample_table(
-            path,
-            key,
-            decimal=options.decimal,
-            transpose=options.transpose,
-            shape=options.shape,
-            blocks=options.blocks,
-            plane=options.plane,
+        in_array = TableOptions(
+            options.decimal, options.transpose, options.shape, options.blocks, options.plane
         )
-        return table, options
+        return read_sample_table(path, key, in_array), options
     return read_matrix(path, key, options.layout, options.decimal, options.inverse), options
+
+
+def _about_repeated_keys(keys: list[str], primary: Reading) -> str:
+    warning = "`key=` is given more than once, and only its last value is used"
+    is_measurement = bool(primary.units)
+    if is_measurement:
+        return warning
+    return f"{warning}; to stack the arrays as blocks, give `key={','.join(keys)!r}`"
 
 
 def _as_grid(shape: Sequence[int] | str | None) -> Shape | None:
@@ -337,12 +347,12 @@ def _columns_left_for_data(column_lists: list[list[str]], has_data_file: bool) -
 
 def _read_errors(
     sigma: object, n_bins: int, data_paths: list[Path], options: DataOptions
-) -> Reading | None:
+) -> ArrayLike | None:
     """The errors of a correlation matrix: an array, files of them, or columns of the data files."""
     if sigma is None:
         return None
-    if np.asarray(sigma).dtype.kind == "f":
-        return Reading(np.asarray(sigma).ravel())
+    if _holds_errors(sigma, n_bins):
+        return cast("ArrayLike", sigma)
 
     unknown = np.full(n_bins, np.nan)
     given = names(sigma)
@@ -354,16 +364,27 @@ def _read_errors(
     return read_data(data_paths, options._replace(columns=[given]), unknown, error_columns)
 
 
+def _holds_errors(sigma: object, n_bins: int) -> bool:
+    """Whole numbers name columns, unless there is one for each bin, as there never is of those."""
+    values = np.asarray(sigma)
+    if values.dtype.kind in "iu":
+        return values.size >= n_bins
+    return values.dtype.kind in "fV"  # floats, or a table of them
+
+
 def _errors_in_blocks(
-    cov: Reading, errors: Reading | None, primary: Reading, interleaved: int | None
+    cov: Reading, errors: ArrayLike | None, primary: Reading, interleaved: int | None
 ) -> Array:
     """Each bin's error, in the order that a data file's columns would have."""
     if errors is None:
         sigma = errors_of(cov.values)
         is_sorted = bool(primary.blocks)
-    else:
+    elif isinstance(errors, Reading):
         sigma = errors.values
         is_sorted = bool(errors.blocks)
+    else:
+        sigma = real_array(errors, "`sigma=`").ravel()
+        is_sorted = False
     if interleaved and not is_sorted:
         return sigma[interleaving(len(sigma), interleaved)]
     return sigma

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.checks import Array, Mask
-from .containers import Item
-from .containers.text_rows import mostly_rising
+from .containers import Item, without_unit
+from .containers.text_rows import is_row_index, mostly_rising
+from .reading import COUNTER, INDEX, SEPARATIONS
 
 SEPARATION_NAME = re.compile(
     r"(mean|mid)?_?(log)?(r|s|k|r_?p|sep|separation|theta|ang|angle|ell)"
@@ -19,6 +20,13 @@ _ERROR_NAME = re.compile(r"err|sig|std|unc|\w*_(err|error|sigma|std)\b", re.IGNO
 _BOOKKEEPING_NAME = re.compile(
     r"(i|id|index|(ang)?bin\d?|n_?pairs|n?_?modes|DD|DR|RD|RR|weight|var|variance)\b", re.IGNORECASE
 )
+# The empty name is that of pandas' index, which comes back from a CSV file as 'Unnamed: 0'.
+_INDEX_NAME = re.compile(
+    r"(|#|i|id|idx|ind|index|row|no|unnamed: 0|[in]?_?(ang)?bin_?(\d|id|idx|index|no|num\w*)?)$",
+    re.IGNORECASE,
+)
+_ERROR_PREFIXES = ("d", "e_", "d_")  # as in dmag, for the error of mag
+_SAME_ERRORS = 0.05  # relative; for picking out rows, a closer match is needed
 _ERROR_TOLERANCE = 0.2  # a column this close to the covariance's errors is taken for them
 
 
@@ -50,6 +58,16 @@ def value_columns(item: Item, table: Array, names: Sequence[str] | None, sigma: 
 
     candidates = _without_bookkeeping(others, item, table, x)
     values, errors = _values_and_errors(candidates, item, table, sigma)
+    if 0 < len(sigma) < len(values) * len(table):
+        prefixed = _prefixed_errors(item, values)
+        values = [place for place in values if place not in prefixed]
+        errors = sorted(errors + [place for place in prefixed if place not in errors])
+
+    has_one_too_many = 0 < len(sigma) == (len(values) - 1) * len(table)
+    is_index = kind_of_separations(item, table, x) == INDEX
+    if has_one_too_many and is_index and (np.diff(table[:, values[0]]) > 0).all():
+        x = values.pop(0)  # separations under a name that is not known, such as z
+
     # Without names or a covariance, nothing shows that several columns are all values.
     is_a_guess = len(values) > 1 and not item.columns and len(sigma) == 0
     if not values or is_a_guess:
@@ -63,6 +81,8 @@ def error_columns(item: Item, table: Array, names: Sequence[str] | None, sigma: 
         places = [item.column_index(name) for name in names]
     else:
         places = _named_like(item, _ERROR_NAME)
+    if not places:
+        places = _prefixed_errors(item, range(table.shape[1]))
     if not places:
         n_blocks = max(1, len(sigma) // len(table))
         places = list(range(table.shape[1]))[-n_blocks:]
@@ -86,7 +106,23 @@ def _columns_as_asked(item: Item, names: Sequence[str]) -> Columns:
             errors.append(place)
     if len(errors) != len(values):  # then each must stand beside its values
         errors = [place + 1 for place in values if place + 1 in errors]
+    if len(errors) != len(values):
+        errors = [place for place in _prefixed_errors(item, values) if place not in values]
     return Columns(x, values, errors)
+
+
+def _prefixed_errors(item: Item, values: Sequence[int]) -> list[int]:
+    """The columns that are named d or e_ and then the name of one of these."""
+    if not item.columns:
+        return []
+    names = [without_unit(name).lower() for name in item.columns]
+    errors = []
+    for place in values:
+        for prefix in _ERROR_PREFIXES:
+            if names[place] and prefix + names[place] in names:
+                errors.append(names.index(prefix + names[place]))
+                break
+    return errors
 
 
 def _separation_column(item: Item, table: Array) -> int | None:
@@ -94,7 +130,8 @@ def _separation_column(item: Item, table: Array) -> int | None:
     first = table[:, 0]
     changes = np.diff(first, prepend=np.nan) != 0  # interleaved statistics repeat separations
     first_rises = mostly_rising(first[changes])
-    first_is_index = 0 in _named_like(item, _BOOKKEEPING_NAME) and table.shape[1] > 2
+    is_bookkeeping = 0 in _named_like(item, _BOOKKEEPING_NAME) or _starts_with_index(item, table)
+    first_is_index = is_bookkeeping and table.shape[1] > 2
 
     named = _named_like(item, SEPARATION_NAME)
     if named and (first_is_index or not first_rises):
@@ -104,9 +141,76 @@ def _separation_column(item: Item, table: Array) -> int | None:
     return None
 
 
+def _starts_with_index(item: Item, table: Array) -> bool:
+    """Whether the first column holds whole numbers, under an index's name or an empty one."""
+    first = table[:, 0]
+    return 0 in _named_like(item, _INDEX_NAME) and np.array_equal(first, np.round(first))
+
+
+def kind_of_separations(item: Item, table: Array, x: int) -> str:
+    """Whether the column that was taken for the separations may only number the bins."""
+    if x in _named_like(item, SEPARATION_NAME) or not is_row_index(table[:, x]):
+        return SEPARATIONS
+    if x in _named_like(item, _INDEX_NAME):
+        return INDEX
+    return COUNTER
+
+
+def likely_values(item: Item, table: Array, chosen: Columns, sigma: Array) -> list[int]:
+    """Of too many columns of values, one for each block, if the columns of errors point to them."""
+    n_blocks = len(sigma) // len(table)
+    likely = []
+    for block in np.split(sigma, n_blocks):
+        candidates = [
+            place for place in chosen.errors if _blocks_with_errors(table[:, place], block).any()
+        ]
+        if not candidates:
+            return []
+        misfits = [np.nansum(np.abs(table[:, place] / block - 1)) for place in candidates]
+        errors = candidates[np.argmin(misfits)]
+        likely.append(_values_of_errors(item, table, errors, chosen.values))
+    if len(set(likely)) < n_blocks:
+        return []
+    return likely
+
+
+def _values_of_errors(item: Item, table: Array, errors: int, values: list[int]) -> int:
+    """The column whose name is part of the errors'; or else the nearest before, bar counts."""
+    names = item.columns
+    if names:
+        named = [place for place in values if names[place] in names[errors]]
+        if named:
+            return max(named, key=lambda place: len(names[place]))
+    nearest = max([place for place in values if place < errors], default=values[0])
+    column = table[:, nearest]
+    if np.array_equal(column, np.round(column)):
+        return values[0]
+    return nearest
+
+
+def matching_rows(column: Array, wanted: Array, tolerance: float = _SAME_ERRORS) -> slice | None:
+    """The run of a column that is most like the wanted values, if it is like them at all."""
+    is_known = wanted > 0
+    if not 2 <= is_known.sum() <= len(wanted) <= len(column):
+        return None
+    misfits = []
+    for start in range(len(column) - len(wanted) + 1):
+        run = column[start : start + len(wanted)]
+        misfits.append(np.abs(run[is_known] / wanted[is_known] - 1).max())
+
+    ranked = np.argsort(misfits)
+    best = int(ranked[0])
+    is_clear = len(misfits) == 1 or not misfits[ranked[1]] <= 2 * misfits[best]
+    if misfits[best] <= tolerance and is_clear:
+        return slice(best, best + len(wanted))
+    return None
+
+
 def _without_bookkeeping(places: list[int], item: Item, table: Array, x: int) -> list[int]:
     """These columns, less indices, counts and further measures of the separation."""
     bookkeeping = _named_like(item, _BOOKKEEPING_NAME)
+    if _starts_with_index(item, table):
+        bookkeeping.append(0)
     named_separations = _named_like(item, SEPARATION_NAME)
 
     kept = []
@@ -176,6 +280,8 @@ def _follows_separations(column: Array, x: Array) -> bool:
 def _blocks_with_errors(column: Array, sigma: Array) -> Mask:
     """For each block of the column's length, whether the column holds its errors."""
     n_blocks = len(sigma) // len(column)
+    if n_blocks == 0:  # the covariance may be of only some of the rows
+        return np.array([matching_rows(column, sigma) is not None])
     blocks = sigma[: n_blocks * len(column)].reshape(n_blocks, len(column))
     is_known = blocks > 0  # an empty bin agrees with anything
     agrees = np.isclose(column, blocks, rtol=_ERROR_TOLERANCE, atol=0) | ~is_known

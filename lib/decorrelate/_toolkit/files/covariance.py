@@ -4,12 +4,14 @@ import re
 from pathlib import Path
 
 import numpy as np
+import scipy.linalg
 
-from ..._support.checks import Array
+from ..._support.checks import Array, check_size
 from ..._support.files import PathLike
 from ..._support.matrices import as_covariance, check_definite
 from .containers import Item, Source, open_source
 from .matrix_layouts import LAYOUTS, unpack_matrix
+from .options import split_keys
 from .reading import Reading
 from .standards import standard_covariance
 
@@ -29,6 +31,12 @@ def read_matrix(
     if layout not in (None, *LAYOUTS):
         raise ValueError(f"`layout=` must be one of {', '.join(LAYOUTS)}, not {layout!r}")
 
+    if key:
+        keys = split_keys(Path(path), [key], decimal)
+        if len(keys) > 1:
+            parts = [read_matrix(path, each, layout, decimal, inverse) for each in keys]
+            return _as_uncorrelated_blocks(parts, keys)
+
     with open_source(path, decimal, columns_are_bins=True) as source:
         name, matrix = _find_matrix(source, key, layout, inverse)
         origin = f"{path}{source.where(name)}, {matrix.origin}"
@@ -38,6 +46,22 @@ def read_matrix(
 
     called_inverse = _what_calls_it_inverse(path, name, source)
     return matrix._replace(origin=origin, called_inverse=called_inverse).with_blocks()
+
+
+def _as_uncorrelated_blocks(parts: list[Reading], keys: list[str]) -> Reading:
+    sizes = tuple(part.n_bins for part in parts)
+    check_size(sum(sizes))
+    origins = "; ".join(part.origin for part in parts)
+    guess = "the matrices are taken as blocks with no correlation between them"
+    return Reading(
+        scipy.linalg.block_diag(*[part.values for part in parts]),
+        origins,
+        blocks=sizes,
+        block_names=tuple(keys),
+        flipped=parts[0].flipped,
+        called_inverse=parts[0].called_inverse,
+        guesses=(*parts[0].guesses, guess),
+    )
 
 
 def _find_matrix(
@@ -81,7 +105,7 @@ def _inverted(precision: Array) -> Array:
 
     diagonal = np.diag(kept)
     scale = np.sqrt(np.outer(diagonal, diagonal))  # so that units cost no digits
-    check_definite(kept / scale)
+    check_definite(kept / scale, can_drop=False)  # it is inverted before any bins are dropped
 
     cov = np.zeros_like(precision)
     cov[weighted] = np.linalg.inv(kept / scale) / scale

@@ -12,9 +12,11 @@ import numpy as np
 from ..._support.checks import Array
 from ..._support.matrices import is_symmetric
 from ..._support.messages import listed
-from .columns import SEPARATION_NAME, Columns, value_columns
+from .columns import SEPARATION_NAME, Columns, kind_of_separations, likely_values, value_columns
 from .containers import Item, Source, leaf, open_source, parent
+from .containers.text_rows import is_row_index, mostly_rising
 from .covariance import COVARIANCE_NAME
+from .options import split_keys
 from .reading import Reading
 from .standards import standard_data
 
@@ -44,6 +46,7 @@ def read_data(
     choose: ColumnChooser = value_columns,
 ) -> Reading:
     """A vector joined from one or more files. ``sigma``, its errors, is empty for a mock."""
+    options = options._replace(keys=split_keys(paths[0], options.keys, options.decimal))
     # One file may be read several times, with other keys or columns.
     counts = {len(paths), len(options.keys), len(options.columns)}
     n_parts = max(counts)
@@ -68,10 +71,24 @@ def read_data(
     if n_parts == 1:
         data = parts[0]
     elif len(options.keys) > 1:
-        data = _joined(parts, options.keys)
+        data = join_blocks(parts, options.keys)
     else:
-        data = _joined(parts, _distinct_words(paths))
+        data = join_blocks(parts, _distinct_words(paths))
+    if _first_holds_separations(parts, paths, len(sigma)):
+        advice = (
+            f"if {paths[0]} holds the separations, give it as `x={str(paths[0])!r}`, not as data"
+        )
+        data = data._replace(advice=advice)
     return data.with_blocks(grid=bool(options.shape))
+
+
+def _first_holds_separations(parts: list[Reading], paths: Sequence[Path], n_bins: int) -> bool:
+    """Whether the first of several files is a list that rises, and is all that is too many."""
+    first = parts[0]
+    n_others = sum(part.n_bins for part in parts[1:])
+    if len(set(paths)) < 2 or first.x is not None or n_others != n_bins:
+        return False
+    return mostly_rising(first.values)
 
 
 def _for_part(given: Sequence[_Option], index: int) -> _Option | None:
@@ -114,7 +131,13 @@ def _read_vector(
     if is_group and names is None and len(chosen.values) > 1:
         raise ValueError(f"give the arrays in order with `columns=`, from {item.columns}")
     origin = where + _columns_in_words(item, chosen, list_others=names is None)
-    return _from_columns(item, table, chosen, origin)
+    data = _from_columns(item, table, chosen, origin)
+    if names is None and chosen.x is not None:
+        data = data._replace(
+            x_kind=kind_of_separations(item, table, chosen.x),
+            advice=_advice_on_columns(item, table, chosen, sigma),
+        )
+    return data
 
 
 def _is_plain_list(item: Item, n_bins: int) -> bool:
@@ -240,14 +263,45 @@ def _from_columns(item: Item, table: Array, chosen: Columns, origin: str) -> Rea
     return data
 
 
+def _advice_on_columns(item: Item, table: Array, chosen: Columns, sigma: Array) -> str:
+    """Which columns to name, if more were taken for values than the covariance has blocks."""
+    n_blocks, remainder = divmod(len(sigma), len(table))
+    if chosen.x is None or remainder or not 0 < n_blocks < len(chosen.values):
+        return ""
+
+    likely = likely_values(item, table, chosen, sigma)
+    places = [chosen.x, *(likely or chosen.values[:n_blocks])]
+    first = chosen.values[0]
+    if is_row_index(table[:, chosen.x]) and mostly_rising(table[:, first]) and first not in likely:
+        places = [first, *(likely or chosen.values[1 : n_blocks + 1])]  # after an unnamed index
+    names = [str(_numbers_in_file(item)[place]) for place in places]
+    if item.columns and all(_is_plain_name(item.columns, place) for place in places):
+        names = [item.columns[place] for place in places]
+
+    option = f"`columns={','.join(names)!r}`"
+    if likely:
+        return f"to judge by the columns of errors, it is the covariance of {option}"
+    return f"name the separations and then the values, as in {option}"
+
+
+def _is_plain_name(names: list[str], place: int) -> bool:
+    """Whether a column's name can be typed as it is, and means no other."""
+    lower_case = [name.lower() for name in names]
+    return names[place].isidentifier() and lower_case.count(lower_case[place]) == 1
+
+
+def _numbers_in_file(item: Item) -> list[int]:
+    """The number of each numeric column, among all of the file's."""
+    width = int(np.prod(item.shape[1:])) + len(item.skipped)
+    return [number for number in range(width) if number not in item.skipped]
+
+
 def _columns_in_words(item: Item, chosen: Columns, list_others: bool) -> str:
     """Which columns were taken, by name or else by their number in the file."""
-    width = int(np.prod(item.shape[1:]))
-    if item.columns:
-        titles = [repr(name) for name in item.columns]
-    else:
-        numbers = range(width + len(item.skipped))
-        titles = [str(number) for number in numbers if number not in item.skipped]
+    titles = [str(number) for number in _numbers_in_file(item)]
+    for place, name in enumerate(item.columns or ()):
+        if name:
+            titles[place] = repr(name)
 
     def in_words(places: Sequence[int]) -> str:
         return listed([titles[place] for place in places])
@@ -262,7 +316,7 @@ def _columns_in_words(item: Item, chosen: Columns, list_others: bool) -> str:
     if chosen.errors:
         text += f", with errors in {in_words(chosen.errors)}"
     used = [chosen.x, *chosen.values, *chosen.errors]
-    others = [place for place in range(width) if place not in used]
+    others = [place for place in range(len(titles)) if place not in used]
     if others:
         text += f", passing over {in_words(others)}"
     return text
@@ -271,8 +325,8 @@ def _columns_in_words(item: Item, chosen: Columns, list_others: bool) -> str:
 # Several parts
 
 
-def _joined(parts: list[Reading], labels: Sequence[str]) -> Reading:
-    """One vector from several. ``labels`` name the blocks if their columns do not."""
+def join_blocks(parts: list[Reading], labels: Sequence[str]) -> Reading:
+    """One reading from several. ``labels`` name the blocks if their columns do not."""
     if any(part.order is not None for part in parts):
         raise ValueError("a sacc file whose statistics are interleaved cannot be stacked")
 
@@ -280,12 +334,13 @@ def _joined(parts: list[Reading], labels: Sequence[str]) -> Reading:
     for part in parts:
         blocks.extend(part.block_lengths)
     return parts[0]._replace(
-        values=np.concatenate([part.values for part in parts]),
+        values=np.concatenate([part.values for part in parts], axis=-1),
         origin="; ".join(part.origin for part in parts),
         x=_end_to_end([part.x for part in parts]),
         errors=_end_to_end([part.errors for part in parts]),
         blocks=tuple(blocks),
         block_names=_joined_names(parts, labels, len(blocks)),
+        advice="",
     )
 
 
@@ -298,6 +353,13 @@ def _joined_names(parts: list[Reading], labels: Sequence[str], n_blocks: int) ->
         return tuple(names)
     if len(set(labels) - {""}) == n_blocks:
         return tuple(labels)
+
+    if len(names) == n_blocks and len(labels) == len(parts):
+        names = []
+        for label, part in zip(labels, parts, strict=True):
+            names.extend(f"{label} {name}".strip() for name in part.block_names)
+        if len(set(names)) == n_blocks:
+            return tuple(names)
     return ()
 
 

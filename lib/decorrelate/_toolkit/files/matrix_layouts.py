@@ -12,7 +12,7 @@ import scipy.linalg
 from ..._support.checks import MAX_BINS, Array, check_size
 from ..._support.matrices import is_symmetric
 from .containers import Item
-from .matrix_entries import INDEXED_WIDTHS, from_indexed_rows, has_indices
+from .matrix_entries import INDEXED_WIDTHS, from_entries, from_labelled_rows, has_indices
 from .reading import Reading
 
 LAYOUTS = ("square", "lower", "upper", "indexed")
@@ -44,7 +44,7 @@ def unpack_matrix(item: Item, layout: str | None) -> Reading:
         if stack is not None:
             return stack
     if values.ndim == 2 and min(values.shape) > 1:
-        return _from_table(values, layout)
+        return _from_table(values, layout, item)
     return _from_stream(values.ravel(), lengths, layout, item.odd_line)
 
 
@@ -114,11 +114,11 @@ def _from_stack(values: Array, lengths: np.ndarray | None) -> Reading | None:
     return Reading(scipy.linalg.block_diag(*squares), origin, blocks=sizes)
 
 
-def _from_table(table: Array, layout: str | None) -> Reading:
+def _from_table(table: Array, layout: str | None, item: Item) -> Reading:
     if layout == "indexed":
-        return from_indexed_rows(table)
+        return from_entries(table, item)
     if layout is None and has_indices(table) and not _looks_symmetric(table):
-        return from_indexed_rows(table)
+        return from_entries(table, item)
 
     n_rows, n_columns = table.shape
     if n_columns == n_rows + 1 and _rises(table[:, 0]) and _looks_symmetric(table[:, 1:]):
@@ -129,6 +129,9 @@ def _from_table(table: Array, layout: str | None) -> Reading:
         return _from_square(table, layout)
 
     if layout is None and not _looks_symmetric(_as_square(table.ravel())):
+        labelled = from_labelled_rows(table, item)
+        if labelled is not None:
+            return labelled
         raise ValueError(
             f"a table of {n_rows} rows and {n_columns} columns is not a covariance in any known "
             f"layout. If its rows are realisations, {SAY_KIND}; if it is a triangle wrapped over "

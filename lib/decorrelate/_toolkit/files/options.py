@@ -2,13 +2,14 @@
 
 import glob
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._support.checks import MAX_BINS, Array
+from .containers import open_source
 
 
 def parsed(name: str, value: object) -> Any:
@@ -60,6 +61,22 @@ def names(value: object) -> list[str]:
     if isinstance(value, str):
         value = value.split(",")
     return [str(part).strip() for part in several(value)]
+
+
+def split_keys(path: Path, keys: Sequence[str], decimal: str | None) -> list[str]:
+    """The arrays that are asked for. 'a,b' is two, unless the file has one of just that name."""
+    if not any("," in key for key in keys):
+        return list(keys)
+    with open_source(path, decimal) as source:
+        in_file = " ".join(source.items).lower()
+
+    arrays = []
+    for key in keys:
+        if key.strip("/").lower() in in_file:
+            arrays.append(key)
+        else:
+            arrays.extend(names(key))
+    return arrays
 
 
 def dropped_ranges(drop: object) -> list[slice]:

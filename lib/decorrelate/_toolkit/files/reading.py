@@ -9,6 +9,12 @@ from numpy.typing import DTypeLike
 
 from ..._support.checks import Array
 
+# What a reading's ``x`` is.
+SEPARATIONS = "separations"
+INDEX = "index"  # only the bins' numbers, as its name shows
+COUNTER = "counter"  # it goes up by one, but has no name that says what it is
+MATRIX_LABELS = "matrix labels"  # separations that label a matrix, and so must be the data's too
+
 
 class Reading(NamedTuple):
     """Values with bins on the last axis, and what their file says about those bins."""
@@ -17,6 +23,7 @@ class Reading(NamedTuple):
     origin: str = "an array"  # which file, array and columns were taken, in words
     x: Array | None = None
     x_name: str = ""
+    x_kind: str = SEPARATIONS
     units: str = ""  # of the separations
     errors: Array | None = None
     blocks: tuple[int, ...] | None = None
@@ -29,6 +36,8 @@ class Reading(NamedTuple):
     called_inverse: str = ""  # "name" or "header", if either speaks of an inverse
     notes: tuple[str, ...] = ()
     guesses: tuple[str, ...] = ()  # what the reader assumed, and the user must be warned of
+    had_index: bool = False  # whether a first column that might pass for a bin was taken off
+    advice: str = ""  # the likely way out, if these values prove too many for the covariance
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         """A reading may stand wherever an array does, as in the arguments of `Dataset`."""
@@ -59,6 +68,10 @@ class Reading(NamedTuple):
             names = ()
         blocks = lengths if len(lengths) > 1 else None
         return self._replace(x=x, blocks=blocks, block_names=names)
+
+    def with_guess(self, guess: str) -> Reading:
+        """This reading, with one more thing that the user must be warned of."""
+        return self._replace(guesses=(*self.guesses, guess))
 
     def differs_from(self, x: Array | None, tolerance: float) -> bool:
         """Whether both have separations, and these disagree where both are known."""

@@ -2,23 +2,25 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.checks import Array, Blocks, check_size
 from ..._support.files import PathLike
 from ..._support.matrices import is_symmetric
+from ..._support.messages import listed
 from ..._support.progress import progress
 from ..._transforms.stencil import Shape
 from ..kernels.flattening import flat_samples
 from .containers import Item, open_source
 from .containers.dialect import decode
-from .containers.text_rows import mostly_rising
-from .data import DataOptions, read_data
+from .data import DataOptions, join_blocks, read_data
+from .options import split_keys
 from .reading import Reading
+from .sample_columns import from_column_for_each, from_row_for_each
 
 _SEPARATION_TOLERANCE = 0.05  # mean separations differ a little from mock to mock
-_FAR_FROM_THE_REST = 20  # standard deviations
 _NO_ERRORS = np.empty(0)
 
 
@@ -44,80 +46,66 @@ def read_sample_files(paths: Sequence[Path], options: DataOptions) -> Reading:
         origin=f"{paths[0]} to {paths[-1]}{part_taken}",
         files=tuple(str(path) for path in paths),
         flipped=None,
+        advice="",
     )
 
 
-def read_sample_table(
-    path: Path,
-    key: str | None,
-    *,
-    decimal: str | None,
-    transpose: bool,
-    shape: Shape | None,
-    blocks: Blocks,
-    plane: int | None,
-) -> Reading:
+class TableOptions(NamedTuple):
+    """How realisations lie in one array."""
+
+    decimal: str | None
+    transpose: bool
+    shape: Shape | None
+    blocks: Blocks
+    plane: int | None
+
+
+def read_sample_table(path: Path, key: str | None, options: TableOptions) -> Reading:
+    """The realisations in one array or, for a key such as 'a,b', in several side by side."""
+    keys = []
+    if key is not None:
+        keys = split_keys(path, [key], options.decimal)
+    if len(keys) < 2:
+        return _read_array(path, key, options)
+
+    parts = [_read_array(path, each, options) for each in keys]
+    counts = [len(part.values) for part in parts]
+    if len(set(counts)) > 1:
+        raise ValueError(
+            f"the arrays {listed(keys)} of {path} have {listed(counts)} realisations, but blocks "
+            "need the same ones; if each has a column for each, give `transpose=True`"
+        )
+    origin = f"{parts[0].origin}, beside {listed([repr(each) for each in keys[1:]])}"
+    joined = join_blocks(parts, keys)._replace(origin=origin)
+    return joined.with_blocks(grid=bool(options.shape))
+
+
+def _read_array(path: Path, key: str | None, options: TableOptions) -> Reading:
     """One array with a row for each realisation or, with ``transpose``, a column."""
-    with open_source(path, decimal, columns_are_bins=not transpose) as source:
+    transpose = options.transpose
+    with open_source(path, options.decimal, columns_are_bins=not transpose) as source:
         name = source.find(key, "samples|reali[sz]ations|mocks", _has_several_axes)
         item = source.items[name]
         item.refuse_ragged()
         has_two_axes = len(item.shape) == 2
         if has_two_axes:
             check_size(item.shape[0] if transpose else item.shape[1])
-        table = as_sample_table(item.load(), shape, blocks, plane)
+        table = as_sample_table(item.load(), options.shape, options.blocks, options.plane)
 
-    table, guesses = _without_counters(table)
     origin = f"{path}{source.where(name)}"
     if transpose:
-        table = table.T
-        origin += ", a column for each"
+        samples = from_column_for_each(table, item.columns, origin)
     else:
-        origin += ", a row for each"
-
-    x = None
-    if _starts_with_separations(table):
-        x = table[0]
-        table = table[1:]
-        origin += " after one of separations"
+        samples = from_row_for_each(table, item.columns, origin)
 
     flipped = None
-    if has_two_axes and not shape:
+    if has_two_axes and not options.shape:
         flipped = bool(transpose)
-    samples = Reading(table, origin, x, flipped=flipped, guesses=guesses)
-    return samples.with_blocks(grid=bool(shape))
+    return samples._replace(flipped=flipped).with_blocks(grid=bool(options.shape))
 
 
 def _has_several_axes(item: Item) -> bool:
     return len(item.shape) > 1
-
-
-def _without_counters(table: Array) -> tuple[Array, tuple[str, ...]]:
-    """The table without a first column or row that only numbers the rest, and a word on each."""
-    guesses = []
-    if _counts_upward(table[:, 0]):
-        table = table[:, 1:]
-        guesses.append("the first column counts upward, so it is taken as labels")
-    if _counts_upward(table[0]):
-        table = table[1:]
-        guesses.append("the first row counts upward, so it is taken as labels")
-    return table, tuple(guesses)
-
-
-def _counts_upward(values: Array) -> bool:
-    return bool(len(values) > 3 and values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def _starts_with_separations(table: Array) -> bool:
-    """Whether the first row rises, and lies far outside the scatter of the others."""
-    if len(table) <= 5:
-        return False
-    others = table[1:]
-    with np.errstate(invalid="ignore"):
-        rises = mostly_rising(table[0])
-        distance = np.abs(table[0] - others.mean(axis=0))
-        is_far = distance > _FAR_FROM_THE_REST * others.std(axis=0)
-    return bool(rises and is_far.mean() > 0.5)
 
 
 def as_sample_table(

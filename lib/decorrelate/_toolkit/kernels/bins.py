@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support.checks import Array, Blocks, Mask, Selection, selected_vector
-from ..._support.matrices import as_covariance, as_square
+from ..._support.matrices import as_covariance, as_square, check_not_indefinite, unit_diagonal
 from ..._support.progress import progress
 from ..._transforms.stencil import Shape
 from .layout import partition
@@ -62,4 +62,5 @@ def select_bins(
     # Unselected bins become harmless placeholders, so that errors keep the caller's numbering.
     kept = np.outer(selected, selected)
     whole = as_covariance(np.where(kept, whole, np.eye(len(whole))))
+    check_not_indefinite(unit_diagonal(whole))
     return SelectedBins(selected, whole[np.ix_(selected, selected)], shapes)

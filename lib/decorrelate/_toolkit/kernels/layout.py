@@ -70,49 +70,74 @@ def selection_mask(
 
     if select is None:
         return np.ones(n_bins, dtype=bool)
-    mask = np.array(select)
-    if mask.dtype == bool and mask.shape in (grid, (n_bins,)):
-        return mask.ravel()
+    if _is_mask(select) and np.shape(select) in (grid, (n_bins,)):  # type: ignore[arg-type]
+        return np.array(select).ravel()
 
-    ranges = _as_ranges(select, len(lengths), is_grid, n_bins)
+    parts = _as_parts(select, len(lengths), is_grid, n_bins)
     if len(lengths) == 1:
-        return _mask_of_ranges(ranges, n_bins)
+        return np.any([_mask_of_part(part, n_bins) for part in parts], axis=0)
     masks = []
-    for part, length in zip(ranges, lengths, strict=True):
-        masks.append(_mask_of_ranges([part], length))
+    for part, length in zip(parts, lengths, strict=True):
+        masks.append(_mask_of_part(part, length))
     if is_grid:
         return np.outer(masks[0], masks[1]).ravel()
     return np.concatenate(masks)
 
 
-def _as_ranges(select: object, n_parts: int, is_grid: bool, n_bins: int) -> Sequence[slice]:
-    """A slice for each block or axis; or, for a single block, any number of slices."""
-    if isinstance(select, slice):
+def _is_mask(select: object) -> bool:
+    try:
+        return np.asarray(select).dtype == bool
+    except ValueError:  # a list of masks of different lengths
+        return False
+
+
+def _as_parts(select: object, n_parts: int, is_grid: bool, n_bins: int) -> Sequence[object]:
+    """A slice or a mask for each block or axis; or, for a single block, any number of them."""
+    if _is_mask(select) and np.ndim(select) == 2:  # type: ignore[arg-type]
+        table = np.asarray(select)
+        has_column_for_each = table.shape[1] == n_parts != len(table)
+        select = list(table.T if has_column_for_each else table)
+    elif isinstance(select, slice) or _is_mask(select):
         if is_grid:
             return [select, slice(None)]
         return [select] * n_parts
 
-    if not isinstance(select, Sequence) or not all(isinstance(part, slice) for part in select):
+    if not isinstance(select, Sequence) or not all(map(_is_slice_or_mask, select)):
         raise ValueError(f"select must be a slice, several, or a mask of {n_bins} booleans")
     if n_parts > 1 and len(select) != n_parts:
         raise ValueError(
             f"select needs one range, or one for each of the {n_parts} blocks or axes; "
             "leave out other bins with `drop=` (dc.fit takes a boolean mask)"
         )
+    if not select:
+        return [slice(0, 0)]
     return select
 
 
-def _mask_of_ranges(ranges: Sequence[slice], length: int) -> Mask:
-    mask = np.zeros(length, dtype=bool)
-    for part in ranges:
-        if part.step not in (None, 1):
-            raise ValueError(f"select must be a slice without a step, or a mask, not {part!r}")
-        ends = [end for end in (part.start, part.stop) if end is not None]
-        if any(abs(end) > length for end in ends):
+def _is_slice_or_mask(part: object) -> bool:
+    return isinstance(part, slice) or _is_mask(part)
+
+
+def _mask_of_part(part: object, length: int) -> Mask:
+    """Which bins of one block or axis a slice or a mask keeps."""
+    if not isinstance(part, slice):
+        given = np.asarray(part)
+        if given.shape != (length,):
             raise ValueError(
-                f"the range {part.start}:{part.stop} runs past the {length} bins it applies to"
+                f"select has a mask of {given.size} booleans, but applies to {length} bins; give "
+                "a mask of every bin, or one that fits each block, or a grid's first axis"
             )
-        mask[part] = True
+        return given
+
+    if part.step not in (None, 1):
+        raise ValueError(f"select must be a slice without a step, or a mask, not {part!r}")
+    ends = [end for end in (part.start, part.stop) if end is not None]
+    if any(abs(end) > length for end in ends):
+        raise ValueError(
+            f"the range {part.start}:{part.stop} runs past the {length} bins it applies to"
+        )
+    mask = np.zeros(length, dtype=bool)
+    mask[part] = True
     return mask
 
 

@@ -5,6 +5,6 @@ and ``text`` makes named tables of those.
 """
 
 from .opening import open_source
-from .source import Item, Source, as_text, leaf, parent
+from .source import Item, Source, as_text, leaf, parent, without_unit
 
-__all__ = ["Item", "Source", "as_text", "leaf", "open_source", "parent"]
+__all__ = ["Item", "Source", "as_text", "leaf", "open_source", "parent", "without_unit"]

@@ -37,6 +37,7 @@ class Item:
     unit: str = ""
     skipped: tuple[int, ...] = ()  # the places of columns that are not numbers
     odd_line: str = ""  # in words, the first ragged line whose length is not the commonest
+    words: np.ndarray | None = None  # of a text's skipped columns, with a number for each word
 
     def load(self) -> Array:
         """The values as native float64, with NaN for those that are masked."""
@@ -59,6 +60,8 @@ class Item:
                 return number - len(skipped_before)
         else:
             names = [column.lower() for column in self.columns or ()]
+            if name.lower() not in names:
+                names = [without_unit(column) for column in names]
             if names.count(name.lower()) == 1:
                 return names.index(name.lower())
 
@@ -236,6 +239,11 @@ def parent(name: str) -> str:
 def leaf(name: str) -> str:
     """A name in lower case, without the group or table that holds it."""
     return name.rpartition("/")[2].lower()
+
+
+def without_unit(heading: str) -> str:
+    """A column's name without a unit in brackets, as in 'k [h/Mpc]'."""
+    return re.split(r"\s+[(\[]|\[", heading)[0]
 
 
 def as_text(value: object) -> str:

@@ -10,10 +10,12 @@ from ...._support.checks import MAX_BINS
 from ...._support.optional import require
 from .dialect import Dialect, detect_dialect
 from .source import Item, Source
-from .text_rows import Lines, TextRows, mostly_rising, parse_rows, split_off_comments
+from .text_rows import Lines, TextRows, is_row_index, mostly_rising, parse_rows, split_off_comments
 
 # 'name = value' or 'name: value', of which a line may have several.
 _ENTRY = re.compile(r"\b(\w+)\s*[=:]\s*([^=:;,]+?)(?=\s+\w+\s*[=:]|\s*[;,]|\s*$)")
+# A unit that stands apart from its column's name, such as [h/Mpc] or (Mpc/h)^3.
+_UNIT = re.compile(r"(?<=\s)(\[[^\[\]]*\]|\(([^()]|\([^()]*\))*\))[^\s,;]*")
 _LINES_FOR_DIALECT = 200
 
 
@@ -48,8 +50,10 @@ def add_text(source: Source, content: str, decimal: str | None) -> None:
     for name, section in sections.items():
         last_line = lines[section.rows.lines[-1]]
         columns = _names_in_heading(headings, last_line, dialect, section.rows)
-        if not columns:
-            columns = _names_in_remarks(section.remarks, section.rows)
+        if not columns or _are_units(columns):
+            columns = _names_in_remarks(section.remarks, section.rows) or columns
+        if not columns and headings:
+            columns = _names_beside_index(dialect.cells(headings[-1]), section.rows)
         source.items[name] = _as_item(section.rows, columns)
 
 
@@ -141,12 +145,31 @@ def _names_in_heading(
 
 
 def _names_in_remarks(remarks: list[str], rows: TextRows) -> list[str] | None:
-    """The words of the last remark that has one for every column."""
-    for remark in reversed(remarks):
+    """The words of the last remark that has one for every column, with or without its units."""
+    as_written = list(reversed(remarks))
+    without_units = [_UNIT.sub("", remark) for remark in as_written]
+
+    fitting = []
+    for remark in as_written + without_units:
         words = re.split(r"[\s,;]+", remark.strip())
         names = _one_for_each_column(words, rows)
         if names:
-            return names
+            fitting.append(names)
+    fitting.sort(key=_are_units)  # a line of units serves only if nothing else does
+    return next(iter(fitting), None)
+
+
+def _are_units(names: list[str]) -> bool:
+    """Whether this is a line of units, such as may stand below the names."""
+    units = [name for name in names if name.startswith(("(", "[")) or name == "-"]
+    return len(units) > len(names) / 2
+
+
+def _names_beside_index(names: list[str], rows: TextRows) -> list[str] | None:
+    """R, and pandas between spaces, write nothing at all above the index."""
+    width = rows.lengths[0]
+    if rows.is_regular and len(names) == width - 1 and is_row_index(rows.values[::width]):
+        return ["", *names]
     return None
 
 
@@ -166,7 +189,7 @@ def _one_for_each_column(names: list[str], rows: TextRows) -> list[str] | None:
 def _as_item(rows: TextRows, names: list[str] | None) -> Item:
     if rows.is_regular:
         table = rows.values.reshape(len(rows.lengths), -1)
-        return Item(table.shape, lambda: table, names, skipped=rows.skipped)
+        return Item(table.shape, lambda: table, names, skipped=rows.skipped, words=rows.words)
 
     inside = _inside_labels(rows)
     if inside is not None:
@@ -186,7 +209,7 @@ def _inside_labels(rows: TextRows) -> np.ndarray | None:
 
     table = below.values.reshape(len(below.lengths), -1)
     side = table[:, 0]
-    side_is_labels = np.array_equal(top, side) or (np.diff(side) == 1).all()
+    side_is_labels = np.array_equal(top, side) or (np.diff(side) == 1).all() or is_row_index(side)
     if mostly_rising(top) and side_is_labels:
         return table[:, 1:]
     return None

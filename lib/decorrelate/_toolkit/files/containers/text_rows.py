@@ -25,6 +25,7 @@ class TextRows(NamedTuple):
     lengths: np.ndarray
     lines: np.ndarray
     skipped: tuple[int, ...]  # the places of columns that are blank or hold labels
+    words: np.ndarray | None = None  # a row of numbers that stand for the words in those columns
 
     @property
     def is_regular(self) -> bool:
@@ -50,6 +51,15 @@ def mostly_rising(labels: Array) -> bool:
     return bool(np.mean(np.diff(labels) > 0) > 0.5)
 
 
+def is_row_index(column: Array) -> bool:
+    """Whole numbers that mostly go up by one, as an index does even once some rows are cut."""
+    if len(column) < 2 or not np.isfinite(column).all() or (np.round(column) != column).any():
+        return False
+    steps = np.diff(column)
+    moves = steps[steps != 0]  # interleaved statistics repeat an index
+    return len(moves) > 0 and bool(np.mean(moves == 1) > 0.5)
+
+
 def split_off_comments(text: str) -> tuple[Lines, Lines]:
     """The comments, and the other lines that are not blank."""
     comments = {}
@@ -72,6 +82,8 @@ def parse_rows(lines: Lines, dialect: Dialect) -> tuple[TextRows, list[str]]:
 
     lengths: dict[int, int] = {}
     headings: Lines = {}
+    codes: dict[str, int] = {}
+    coded_words = array("i")
     for number, line in progress(lines.items(), "reading lines"):
         cells, words = _cells_and_words(line, word_columns, dialect)
         row = dialect.numbers(cells)
@@ -91,6 +103,8 @@ def parse_rows(lines: Lines, dialect: Dialect) -> tuple[TextRows, list[str]]:
             raise _bad_cell_error(number, cells[row.index(None)])
         values.extend(row)
         lengths[number] = len(row)
+        for word in words:
+            coded_words.append(codes.setdefault(word, len(codes)))
 
     if not lengths:
         raise _no_rows_error(lines, dialect)
@@ -100,6 +114,8 @@ def parse_rows(lines: Lines, dialect: Dialect) -> tuple[TextRows, list[str]]:
         lines=np.array(list(lengths)),
         skipped=word_columns,
     )
+    if word_columns and len(coded_words) == len(lengths) * len(word_columns):
+        rows = rows._replace(words=np.reshape(coded_words, (len(lengths), -1)))
     for number, line in headings.items():
         _check_heading(number, line, rows, dialect)
     return rows, list(headings.values())
@@ -131,10 +147,10 @@ def _cells_and_words(
 ) -> tuple[list[str], list[str]]:
     """The cells of a line that should be numbers, and those that stand in a column of words."""
     cells = dialect.cells(line)
-    words = []
+    words: list[str] = []
     for place in reversed(word_columns):
         if place < len(cells):
-            words.append(cells.pop(place))
+            words.insert(0, cells.pop(place))
     return cells, words
 
 
