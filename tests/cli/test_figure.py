@@ -164,6 +164,7 @@ def test_a_grid_is_drawn_as_maps(capsys, texts):
         ("--reference trend", "--reference trend needs a data vector"),
         ("--data flat --model short", "7 values"),
         ("--data flat --model holed", "NaN or infinite values in bins 3"),
+        ("--data flat --x out/transformed.txt", "is an input"),
         ("--data flat --model out/transformed.txt", "is an input"),
         ("--data data --ylabel a --ylabel b --ylabel c", "3 y labels for 2 blocks"),
     ],

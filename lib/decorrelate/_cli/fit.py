@@ -75,7 +75,7 @@ def _add_figure_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     if options.out:
         outputs = [options.out / name for name in OUTPUTS]
-        protect(outputs, options.files, options.data, options.sigma, options.model)
+        protect(outputs, options.files, options.data, options.x, options.sigma, options.model)
 
     dataset = read(**keywords(options, *_FOR_THE_FIT, *_FOR_THE_OUTPUT))
     result = dataset.fit(
