@@ -6,6 +6,7 @@ Running this file renews the stored outputs of the chapters named, or of all.
 import argparse
 import os
 import re
+import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -132,6 +133,16 @@ def renew(chapter):
     print(chapter.stem, flush=True)
 
 
+def prepare_for_kernels():
+    """Do for a renewal what conftest.py and its plugin do for a test."""
+    sys.path.append(str(ROOT / "book/_ext"))
+    from sockets import use_socket_files
+
+    use_socket_files()
+    for variable in SPOILING_VARIABLES:
+        os.environ.pop(variable, None)
+
+
 def main():
     by_name = {chapter.stem: chapter for chapter in CHAPTERS}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -143,8 +154,7 @@ def main():
         if name not in by_name:
             parser.error(f"there is no chapter {name!r}; choose from {', '.join(by_name)}")
 
-    for variable in SPOILING_VARIABLES:
-        os.environ.pop(variable, None)
+    prepare_for_kernels()
     with ThreadPoolExecutor(2) as pool:  # each runs in a kernel of its own
         list(pool.map(renew, [by_name[name] for name in names]))
 
