@@ -468,10 +468,11 @@ def nercome(rows: np.ndarray, share: float) -> np.ndarray:
     """Axes from a share of the rows, and variances from the rest."""
     rng = np.random.default_rng(0)
     sigma = rows.std(axis=0)
+    scaled = rows / sigma
     n_first = round(share * len(rows))
     estimates = []
     for _ in range(20):
-        first, second = np.split(rng.permutation(rows / sigma), [n_first])
+        first, second = np.split(rng.permutation(scaled), [n_first])
         _, axes = np.linalg.eigh(np.cov(first.T))
         variances = (second @ axes).var(axis=0, ddof=1)
 
@@ -491,14 +492,15 @@ def banded(rows: np.ndarray, linked: np.ndarray) -> np.ndarray:
         raise ValueError("too few realisations")
     cov = np.cov(rows.T)
     matrix = np.eye(len(linked))
-    for weights, near in zip(matrix, linked, strict=True):
-        among_near = cov[np.ix_(near, near)]
-        weights[near] = -np.linalg.solve(among_near, cov[near] @ weights)
+    for own, near in enumerate(linked):
+        of_near = cov[near]
+        theta = np.linalg.solve(of_near[:, near], of_near[:, own])
+        matrix[own, near] = -theta
+    variances = np.sum(matrix @ cov * matrix, axis=1)
 
-        # This is Hartlap's factor for one regression.
-        factor = (count - near.sum() - 3) / (count - 1)
-        weights *= np.sqrt(factor / (weights @ cov @ weights))
-    return matrix.T @ matrix
+    # Each regression has a Hartlap factor of its own.
+    factors = (count - linked.sum(axis=1) - 3) / (count - 1)
+    return matrix.T * (factors / variances) @ matrix
 
 
 def rivals_for(positions: np.ndarray, strengths: tuple) -> dict[str, list]:

@@ -267,7 +267,7 @@ def outlier(vectors):
     sets = (np.vstack([xi.samples[worst], mocks]) for mocks, _ in vectors["clean"].trials(49, 40))
     named = sum(0 in rows_named(said(xi, mocks)) for mocks in sets)
     return (
-        f"The outlier, number {worst}, has a χ² of {chi2.max():.0f} for {len(xi.x)} bins, and is "
+        f"The ξ0 outlier, mock {worst}, has a χ² of {chi2.max():.0f} for {len(xi.x)} bins, and is "
         f"named in {named} of 40 sets that hold it. The next two have {second:.0f} and {third:.0f}."
     )
 
@@ -284,7 +284,7 @@ def jackknife_rates(samples, size, shape=None, blocks=None):
             false_alarms += 1
         if jackknife_warning(delete_one(rows), order):
             noticed += 1
-    return f"{false_alarms} / {noticed}"
+    return false_alarms, noticed
 
 
 def steep_power_law():
@@ -311,10 +311,17 @@ def jackknife_alarms(vectors, w, xi):
         "P0 with a tenth of its scatter": (mean + (monopole - mean) / 10, {}),
     }
     sizes = 10, 20, 50, 200
-    rows = []
+    false_alarms = []
+    noticed = []
     for name, (samples, layout) in cases.items():
-        rows.append([name] + [jackknife_rates(samples, size, **layout) for size in sizes])
-    return markdown(["Data"] + [f"{size} rows" for size in sizes], rows)
+        counts = np.array([jackknife_rates(samples, size, **layout) for size in sizes])
+        false_alarms.append([name, *counts[:, 0]])
+        noticed.append([name, *counts[:, 1]])
+
+    columns = [f"{size} rows" for size in sizes]
+    first = markdown([f"False alarms, of {JACKKNIFE_TRIALS}", *columns], false_alarms)
+    second = markdown([f"Jackknives noticed, of {JACKKNIFE_TRIALS}", *columns], noticed)
+    return f"{first}\n{second}"
 
 
 def boxes_that_draw_a_warning(statistic):
@@ -384,20 +391,21 @@ def warnings_section(vectors):
     xi = study.statistic("anisotropic")
     n_boxes = len(np.unique(w.box))
     return f"""\
-How many random sets of about 50 rows drew a warning. Dependent rows come in threes, shuffled, and
-share 80% of their variance. {outlier(vectors)}
+How many random sets of about 50 rows drew a warning: as they are, with one mock multiplied by 0.8,
+and with dependent rows. Those come in threes, shuffled, and share 80% of their variance.
+{outlier(vectors)}
 
 {alarms(vectors)}
 B is so noisy that a factor of 0.8 lies within its scatter.
 
-The next table is for the warning of an undeclared jackknife. Each cell gives the false alarms among
-{JACKKNIFE_TRIALS} sets of independent rows, and then how many of their jackknives were noticed.
+The next two tables are for the warning of an undeclared jackknife. The first counts the random sets
+of independent rows that drew it, and the second counts the jackknives of those sets that did.
 The test was designed with the book's sub-volumes and a steep power law in view.
 
 {jackknife_alarms(vectors, w, xi)}
-The test needs bins in a smooth order, which those of B are not. The last two rows show where it
-fails: a signal that is itself jagged, on the scale of its errors, cannot be told from a jackknife's
-noise.
+The test needs bins in a smooth order, which those of B are not. The last two rows of each table
+show where it fails: a signal that is itself jagged, on the scale of its errors, cannot be told
+from a jackknife's noise.
 
 A fit to the sub-volumes of one box warns of its rows in {boxes_that_draw_a_warning(w)} of the
 book's {n_boxes} boxes for w, and in {boxes_that_draw_a_warning(xi)} for ξ.

@@ -141,6 +141,7 @@ CALLS = {
         dc.Dataset(samples=JACKKNIFE, **advice).precision()
     ),
     "Dataset.fit": lambda **advice: errors_of_a_fit(dc.Dataset(samples=JACKKNIFE, x=R, **advice)),
+    "read": lambda **advice: errors_of_a_fit(dc.read("rows.txt", samples="independent", **advice)),
 }
 
 

@@ -13,6 +13,7 @@ from ..._support.files import PathLike
 from ..._support.messages import Summary
 from ..dataset.dataset import BinNumbers, Dataset, Groups, Paths
 from ..dataset.fit_result import Fit
+from ..dataset.input_warnings import as_note
 from ..files.measurement import density_bias, statistic, write_measurement
 from .recipe import BoxStatistics, Recipe
 
@@ -80,7 +81,7 @@ class Measurement(Summary):
         for box in boxes:
             self.notes.append(f"{box.name}: {box.n_galaxies} galaxies in {box.size_in_words}")
         self.notes += density_bias(self._contents)
-        self._warning_notes = [f"Warning: {message}." for message in warnings]
+        self._warning_notes = [as_note(message) for message in warnings]
         self.notes += self._warning_notes
 
     def dataset(

@@ -13,6 +13,7 @@ from ..._support.files import PathLike, atomic
 from ..._support.messages import Summary
 from ..._transforms.stencil import Indices
 from ..precision.held_out import Report
+from .input_warnings import as_note
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +55,7 @@ class Precision(Summary):
 
     def __post_init__(self) -> None:
         for message in self.report.warnings:
-            note = f"Warning: {message}."
+            note = as_note(message)
             if note not in self.notes:
                 self.notes.append(note)
 

@@ -26,7 +26,8 @@ class Report(NamedTuple):
     """How a precision matrix fares on mocks that it has not seen: ``Precision.report``.
 
     The estimate is repeated five times, each without a fifth of the mocks, and scored on that
-    fifth. This needs 13 rows in 7 groups. A number that the rows cannot give is None.
+    fifth. This needs 13 rows, and 7 groups if there are any. A number that the rows cannot give
+    is None.
 
     Attributes
     ----------

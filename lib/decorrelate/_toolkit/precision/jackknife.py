@@ -62,7 +62,8 @@ def _least_roughness(block: Array) -> Array:
 def _roughness(block: Array) -> Array:
     """The size of the mean's fourth differences, in units of their scatter among the rows."""
     differences = _fourth_differences(block)
-    return np.abs(differences.mean(axis=0)) / (differences.std(axis=0) + _TINY)
+    with np.errstate(over="ignore"):  # a difference that never varies is infinitely rough
+        return np.abs(differences.mean(axis=0)) / (differences.std(axis=0) + _TINY)
 
 
 def _fourth_differences(block: Array) -> Array:
