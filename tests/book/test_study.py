@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from numpy.testing import assert_array_equal
 
 from decorrelate import mocks
@@ -16,3 +17,9 @@ def test_a_statistic_of_another_suite_has_that_suite_s_grid(tmp_path):
     own = Study(other, tmp_path).statistic("anisotropic")
     assert found.shape == own.shape == (9, 15)
     assert_array_equal(found.samples, own.samples)
+
+
+def test_a_misspelt_density_is_refused_before_anything_is_simulated(tmp_path):
+    with pytest.raises(ValueError, match="not 'globl'"):
+        Study(small_suite(), tmp_path).statistic("projected", density="globl")
+    assert list(tmp_path.iterdir()) == []

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import fields
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,12 +46,9 @@ def check_size(n_bins: int) -> None:
 
 
 def check_positive(record: object, *names: str) -> None:
-    """Named fields must be above zero, and whole numbers if they are declared so."""
-    types = {item.name: item.type for item in fields(record)}  # type: ignore[arg-type]
+    """The named attributes must be above zero, and finite."""
     for name in names:
         value = getattr(record, name)
-        if types[name] is int and not isinstance(value, int | np.integer):
-            raise ValueError(f"{name} must be a whole number, not {value!r}")
         if not 0 < value < math.inf:
             raise ValueError(f"{name} must be positive and finite, not {value!r}")
 

@@ -18,7 +18,7 @@ def progress(steps: Iterable[Step], doing: str, total: int | None = None) -> Ite
     """The steps, counted on stderr once they have taken a while. TQDM_DISABLE=1 turns this off."""
     if total is None and isinstance(steps, Sized):
         total = len(steps)
-    has_bar = _someone_is_watching() and _shown.acquire(blocking=False)
+    has_bar = not is_silenced() and can_show_a_bar() and _shown.acquire(blocking=False)
     if not has_bar:
         yield from steps
         return
@@ -28,9 +28,13 @@ def progress(steps: Iterable[Step], doing: str, total: int | None = None) -> Ite
         _shown.release()
 
 
-def _someone_is_watching() -> bool:
-    if os.environ.get("TQDM_DISABLE") or sys.stderr is None:
-        return False
+def is_silenced() -> bool:
+    """Whether the user wants no reports of progress, or there is nowhere to write them."""
+    return bool(os.environ.get("TQDM_DISABLE")) or sys.stderr is None
+
+
+def can_show_a_bar() -> bool:
+    """Whether stderr is a terminal or a notebook, where a line can be redrawn."""
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     return in_notebook or sys.stderr.isatty()
 

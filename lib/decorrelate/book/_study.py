@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._clustering.statistics import check_density
 from .._support.checks import Array
 from .._support.files import PathLike
 from .._support.parallel import workers
@@ -157,6 +158,7 @@ class Study:
             The measurements, with their covariance and the paper's transforms.
         """
         _check_name(name)
+        check_density(density)
         if suite is None:
             suite = self.suite
         return self._measure(name, _pipeline.jobs("counts", suite), density)

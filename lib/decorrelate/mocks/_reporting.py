@@ -1,21 +1,19 @@
 """Telling whoever waits for the mocks how many boxes are done."""
 
-import os
 import sys
 import time
 from collections.abc import Iterator
 
-from .._support.progress import progress
+from .._support.progress import can_show_a_bar, is_silenced, progress
 
 _LABEL = "Boxes of mocks"
 
 
 def report_boxes(costs: Iterator[int], n_boxes: int, total_cost: int) -> Iterator[int]:
     """Pass on the cost of each box as it is finished, and report on stderr meanwhile."""
-    if os.environ.get("TQDM_DISABLE") or sys.stderr is None:
+    if is_silenced():
         return costs
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    if in_notebook or sys.stderr.isatty():
+    if can_show_a_bar():
         return progress(costs, _LABEL, total=n_boxes)
     # A bar would litter a log, but minutes of silence would look like a hang.
     return _with_a_line_for_each(costs, n_boxes, total_cost)
