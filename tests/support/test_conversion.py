@@ -137,6 +137,13 @@ def test_a_smooth_curve_is_in_the_terms_of_the_data(data, cov):
     assert_allclose(dc.smooth(data, cov, 2), dc.smooth(DATA, COV, 2), rtol=1e-5)
 
 
+def test_a_table_of_statistics_is_not_smoothed_as_a_grid_in_silence():
+    table = pd.DataFrame(DATA.reshape(2, 12).T, columns=["xi0", "xi2"])
+    with pytest.warns(UserWarning, match="`blocks=2`"):
+        assert dc.smooth(table, COV).shape == (12, 2)
+    assert_allclose(dc.smooth(table, COV, blocks=2), dc.smooth(DATA, COV, 2))
+
+
 def test_a_dataset_in_place_of_an_array_is_sent_to_its_own_method():
     with pytest.raises(ValueError, match=r"dataset\.fit\(\)"):
         dc.fit(dc.Dataset(COV, DATA, blocks=2))

@@ -128,7 +128,7 @@ def vector_on_grid(given: Converted, grid: tuple[int, ...], report: Warn = warn)
         )
         return given.flattened(transpose=True)
 
-    may_be_blocks = len(grid) < 2 and _has_named_columns(given)
+    may_be_blocks = len(grid) < 2 and has_named_columns(given)
     if may_be_blocks or (len(grid) == 2 and given.values.size == np.prod(grid)):
         report(
             f"{given.name} has the shape {shape}, and is read row after row; if that is not the "
@@ -243,8 +243,11 @@ def are_row_numbers(labels: Labels | None) -> bool:
     return labels is None or all(label == str(place) for place, label in enumerate(labels))
 
 
-def _has_named_columns(table: Converted) -> bool:
-    return table.values.ndim == 2 and not are_row_numbers(table.labels)
+def has_named_columns(table: Converted) -> bool:
+    """Whether a table's columns have words for names, as statistics do and a grid's bins do not."""
+    if table.values.ndim != 2 or table.labels is None:
+        return False
+    return all(label[:1].isalpha() for label in table.labels)
 
 
 def _labels_of_cells(table: Converted) -> NDArray:

@@ -88,6 +88,16 @@ def test_the_index_of_a_data_file_is_not_its_separations(name, index, delimiter)
     assert_allclose(dc.read("first", "data", columns=(1, 2)).data, XI0)
 
 
+def test_an_index_may_come_last_or_stand_above_a_line_of_units():
+    write("data", [["xi", "r", ""], *np.c_[XI0, S, range(8)]], ",")
+    write("units", [["", "r", "xi"], ["-", "[Mpc]", "-"], *np.c_[range(8), S, XI0]], ",")
+    for name in ("data", "units"):
+        found = dc.read("first", name)
+        assert_allclose([found.x, found.data], [S, XI0])
+    write("mocks", [[*["xi"] * 16, ""], *np.c_[MOCKS, range(30)]], ",")
+    assert_allclose(dc.read("mocks", samples="independent", blocks=2).samples, MOCKS)
+
+
 def test_a_nameless_index_may_still_hold_the_separations():
     to_csv("data", ["xi"], S.astype(int), XI0[:, None])
     assert_allclose(dc.read("first", "data").x, S)
@@ -400,6 +410,12 @@ def test_whole_numbers_are_errors_if_there_is_one_for_each_bin(form):
         assert_allclose(np.diag(dc.read("corr", data, sigma=errors).cov), np.square(errors))
     save("data", "s xi err", S, XI0, errors)
     assert_allclose(np.diag(dc.read("corr", "data", sigma=form([2])).cov), np.square(errors))
+
+
+def test_a_table_of_errors_has_the_blocks_of_the_data_s_file():
+    np.savetxt("corr", dc.correlation(COV))
+    for table in (SIGMA.reshape(2, 8), SIGMA.reshape(2, 8).T):
+        assert_allclose(dc.read("corr", "poles", sigma=table).cov, COV)
 
 
 @pytest.mark.parametrize("options", [{}, {"select": "1:"}])

@@ -49,9 +49,12 @@ def with_given_separations(
     return vector._replace(x=separations, x_kind=SEPARATIONS).with_blocks()
 
 
-def with_matrix_labels(vector: Reading, matrix: Reading) -> Reading:
+def with_matrix_labels(vector: Reading, matrix: Reading, options: BinOptions) -> Reading:
     """A vector without separations takes those that label the matrix's entries."""
-    if vector.x is None and matrix.x_kind == MATRIX_LABELS and vector.n_bins == matrix.n_bins:
+    if vector.x is not None or matrix.x_kind != MATRIX_LABELS or options.shape is not None:
+        return vector
+    is_in_same_order = vector.blocks in (None, matrix.blocks)
+    if vector.n_bins == matrix.n_bins and is_in_same_order:
         return vector._replace(x=matrix.x)
     return vector
 

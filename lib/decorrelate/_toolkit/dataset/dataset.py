@@ -192,8 +192,8 @@ class Dataset(Summary):
         inputs.choose_unit({"the data": data, "each realisation": samples, "`sigma=`": sigma})
         matrix = inputs.matrix(cov, sigma is not None, self._warn)
         table = inputs.samples(samples, self._warn)
-        vector = inputs.vector(data, "the data vector", self._warn)
-        errors = inputs.vector(sigma, "`sigma=`", self._warn)
+        vector = inputs.data(data, self._warn)
+        errors = inputs.errors(sigma, vector, self._warn)
         options = options._replace(select=inputs.selection(options.select, self._warn))
         self._inputs = inputs
         if matrix is None:
@@ -391,7 +391,7 @@ class Dataset(Summary):
             vector = bin_separations.with_given_separations(
                 vector, x, options, self._inputs, self._warn
             )
-        vector = bin_separations.with_matrix_labels(vector, matrix)
+        vector = bin_separations.with_matrix_labels(vector, matrix, options)
 
         self._bins = arrange(vector, self._primary, matrix, options)
         self.order = self._bins.order

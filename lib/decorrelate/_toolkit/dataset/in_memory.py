@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.checks import Selection
+from ..._support.checks import Blocks, Selection
 from ..._support.conversion import Converted, Warn, are_row_numbers, convert
 from ..._support.matrices import convert_covariance
 from ..files.reading import Reading
@@ -23,6 +23,7 @@ class Inputs:
     def __init__(self, options: BinOptions) -> None:
         self.notes: list[str] = []
         self._options = options
+        self._blocks = options.blocks if options.interleaved is None else options.interleaved
         self._labelled: list[Converted] = []  # without their values
         self.unit: Converted | None = None  # the input whose unit all are given
 
@@ -54,13 +55,31 @@ class Inputs:
         table = self._admit(convert(given, "the table of realisations"), report)
         return Reading(as_sample_table(table.values, self._options.shape, self._options.blocks))
 
-    def vector(self, given: ArrayLike | None, name: str, report: Warn) -> Reading | None:
+    def data(self, given: ArrayLike | None, report: Warn) -> Reading | None:
         """A value for each bin, from a vector, a grid or a table of blocks."""
         if given is None or isinstance(given, Reading):
             return given
-        table = convert(given, name)
-        vector = self._admit(self._flat(table, report), report)
-        return self._with_blocks_of(table, Reading(vector.values))
+        table = convert(given, "the data vector")
+        if self._lacks_layout(table, self._blocks):
+            raise ValueError(
+                f"the data vector has the shape {table.values.shape}; give `shape=` or `blocks=`"
+            )
+        return self._vector(table, self._blocks, report)
+
+    def errors(self, given: ArrayLike | None, data: Reading | None, report: Warn) -> Reading | None:
+        """Likewise the errors, whose blocks may be known from the data's file."""
+        if given is None or isinstance(given, Reading):
+            return given
+        table = convert(given, "`sigma=`")
+        blocks = self._blocks
+        if blocks is None and data is not None:
+            blocks = data.blocks
+        if self._lacks_layout(table, blocks):
+            report(
+                f"`sigma=` has the shape {table.values.shape}, and is read row after row; if that "
+                "is not the order of the bins, give `shape=` or `blocks=`"
+            )
+        return self._vector(table, blocks, report)
 
     def matched(self, given: Converted, report: Warn, convert_unit: bool = True) -> Converted:
         """A further object, in the order and the unit of those before it."""
@@ -98,32 +117,26 @@ class Inputs:
             self._labelled.append(_without_values(matched))
         return matched
 
-    def _flat(self, given: Converted, report: Warn) -> Converted:
-        options = self._options
-        blocks = options.blocks or options.interleaved
-        if given.values.squeeze().ndim > 1 and options.shape is None and blocks is None:
-            raise ValueError(
-                f"{given.name} has the shape {given.values.shape}; give `shape=` or `blocks=`"
-            )
-        return flat_vector(given, options.shape, blocks, report)
+    def _lacks_layout(self, table: Converted, blocks: Blocks) -> bool:
+        has_several_axes = table.values.squeeze().ndim > 1
+        return has_several_axes and self._options.shape is None and blocks is None
 
-    def _with_blocks_of(self, table: Converted, vector: Reading) -> Reading:
+    def _vector(self, table: Converted, blocks: Blocks, report: Warn) -> Reading:
         """A table has blocks of its own, whatever the covariance's order, and may name them."""
-        blocks = self._options.blocks or self._options.interleaved
+        flat = flat_vector(table, self._options.shape, blocks, report)
+        vector = Reading(self._admit(flat, report).values)
         n_blocks = count_blocks(blocks)
         if table.values.squeeze().ndim < 2 or n_blocks < 2 or vector.n_bins % n_blocks:
             return vector
-        if self._options.interleaved:
-            vector = vector._replace(blocks=(vector.n_bins // n_blocks,) * n_blocks)
-        if not has_column_for_each_block(table, blocks):
-            return vector
 
-        names = () if are_row_numbers(table.labels) else table.labels
-        return vector._replace(
-            origin="an array with a column for each block",
-            blocks=(vector.n_bins // n_blocks,) * n_blocks,
-            block_names=names or (),
-        )
+        lengths = (vector.n_bins // n_blocks,) * n_blocks
+        if has_column_for_each_block(table, blocks):
+            vector = vector._replace(origin="a table with a column for each block", blocks=lengths)
+            if table.labels and not are_row_numbers(table.labels):
+                vector = vector._replace(block_names=table.labels)
+        elif self._options.interleaved:
+            vector = vector._replace(blocks=lengths)
+        return vector
 
 
 def _without_values(given: Converted) -> Converted:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._support.checks import Array, Mask
 from .containers import Item, without_unit
-from .containers.text_rows import is_row_index, mostly_rising
+from .containers.text_rows import are_whole, is_row_index, mostly_rising
 from .reading import COUNTER, INDEX, SEPARATIONS
 
 SEPARATION_NAME = re.compile(
@@ -130,8 +130,8 @@ def _separation_column(item: Item, table: Array) -> int | None:
     first = table[:, 0]
     changes = np.diff(first, prepend=np.nan) != 0  # interleaved statistics repeat separations
     first_rises = mostly_rising(first[changes])
-    is_bookkeeping = 0 in _named_like(item, _BOOKKEEPING_NAME) or _starts_with_index(item, table)
-    first_is_index = is_bookkeeping and table.shape[1] > 2
+    bookkeeping = _named_like(item, _BOOKKEEPING_NAME) + _index_columns(item, table)
+    first_is_index = 0 in bookkeeping and table.shape[1] > 2
 
     named = _named_like(item, SEPARATION_NAME)
     if named and (first_is_index or not first_rises):
@@ -141,10 +141,9 @@ def _separation_column(item: Item, table: Array) -> int | None:
     return None
 
 
-def _starts_with_index(item: Item, table: Array) -> bool:
-    """Whether the first column holds whole numbers, under an index's name or an empty one."""
-    first = table[:, 0]
-    return 0 in _named_like(item, _INDEX_NAME) and np.array_equal(first, np.round(first))
+def _index_columns(item: Item, table: Array) -> list[int]:
+    """The columns that hold whole numbers, under an index's name or an empty one."""
+    return [place for place in _named_like(item, _INDEX_NAME) if are_whole(table[:, place])]
 
 
 def kind_of_separations(item: Item, table: Array, x: int) -> str:
@@ -182,8 +181,7 @@ def _values_of_errors(item: Item, table: Array, errors: int, values: list[int]) 
         if named:
             return max(named, key=lambda place: len(names[place]))
     nearest = max([place for place in values if place < errors], default=values[0])
-    column = table[:, nearest]
-    if np.array_equal(column, np.round(column)):
+    if are_whole(table[:, nearest]):
         return values[0]
     return nearest
 
@@ -208,9 +206,7 @@ def matching_rows(column: Array, wanted: Array, tolerance: float = _SAME_ERRORS)
 
 def _without_bookkeeping(places: list[int], item: Item, table: Array, x: int) -> list[int]:
     """These columns, less indices, counts and further measures of the separation."""
-    bookkeeping = _named_like(item, _BOOKKEEPING_NAME)
-    if _starts_with_index(item, table):
-        bookkeeping.append(0)
+    bookkeeping = _named_like(item, _BOOKKEEPING_NAME) + _index_columns(item, table)
     named_separations = _named_like(item, SEPARATION_NAME)
 
     kept = []

@@ -135,7 +135,8 @@ def _from_table(table: Array, layout: str | None, item: Item) -> Reading:
         raise ValueError(
             f"a table of {n_rows} rows and {n_columns} columns is not a covariance in any known "
             f"layout. If its rows are realisations, {SAY_KIND}; if it is a triangle wrapped over "
-            "lines, give `layout='lower'` or upper"
+            "lines, give `layout='lower'` or upper; if each row is an entry, it needs the labels "
+            "of both bins before the value, and every pair of bins must be there once"
         )
     return _from_stream(table.ravel(), None, layout)
 

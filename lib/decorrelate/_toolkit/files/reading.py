@@ -60,7 +60,9 @@ class Reading(NamedTuple):
         lengths = self.block_lengths
         if x is not None:
             if not np.isfinite(x).all():
-                raise ValueError(f"there are NaN separations in {self.origin}; repair them")
+                raise ValueError(
+                    f"there are NaN or infinite separations in {self.origin}; repair them"
+                )
             lengths = _split_where_x_falls(lengths, x)
 
         names = self.block_names

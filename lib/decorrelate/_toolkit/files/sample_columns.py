@@ -8,7 +8,7 @@ import numpy as np
 from ..._support.checks import Array
 from ..._support.messages import listed
 from .columns import SEPARATION_NAME
-from .containers.text_rows import is_row_index, mostly_rising
+from .containers.text_rows import are_whole, is_row_index, mostly_rising
 from .reading import Reading
 
 # What people call a column that only tells one realisation from another. pandas' index has no name.
@@ -31,10 +31,10 @@ def from_row_for_each(table: Array, names: list[str] | None, origin: str) -> Rea
     origin += ", a row for each"
     width = table.shape[1]
     is_plain_counter = _counts_upward(table[:, 0])
-    n_labels = _count_label_columns(table, names)
-    if names and n_labels:
-        table = table[:, n_labels:]
-        origin += f", passing over {_in_words(names[:n_labels])}"
+    labels = _label_columns(table, names or [])
+    if names and labels:
+        table = np.delete(table, labels, axis=1)
+        origin += f", passing over {_in_words([names[place] for place in labels])}"
 
     table, guesses = _without_counters(table, index_may_skip=True)
     had_index = table.shape[1] < width and not is_plain_counter
@@ -52,14 +52,15 @@ def from_column_for_each(table: Array, names: list[str] | None, origin: str) -> 
     return _with_warning_of_leading_columns(samples)
 
 
-def _count_label_columns(table: Array, names: list[str] | None) -> int:
-    """How many of the first columns hold whole numbers under a name such as 'mock', or none."""
-    count = 0
-    for name, column in zip(names or (), table.T, strict=False):
-        if not _LABEL_NAME.fullmatch(name) or not np.array_equal(column, np.round(column)):
-            break
-        count += 1
-    return min(count, table.shape[1] - 2)
+def _label_columns(table: Array, names: list[str]) -> list[int]:
+    """The columns that hold whole numbers under a name such as 'mock', or under none."""
+    labels = []
+    for place, name in enumerate(names):
+        if _LABEL_NAME.fullmatch(name) and are_whole(table[:, place]):
+            labels.append(place)
+    if table.shape[1] - len(labels) < 2:
+        return []
+    return labels
 
 
 def _without_counters(table: Array, index_may_skip: bool) -> tuple[Array, tuple[str, ...]]:

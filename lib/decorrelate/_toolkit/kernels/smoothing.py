@@ -18,8 +18,9 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..._support.checks import Array, Blocks, Selection
-from ..._support.conversion import convert
+from ..._support.conversion import convert, has_named_columns
 from ..._support.matrices import check_definite, convert_covariance, unit_diagonal
+from ..._support.messages import warn
 from ..._transforms.products import LARGE, times
 from ..._transforms.stencil import Indices, Shape
 from .bins import SelectedBins, select_bins
@@ -82,6 +83,11 @@ def smooth(
     shape = None
     if given.values.ndim == 2 and blocks is None:
         shape = given.values.shape
+        if has_named_columns(given) and min(shape) > 1:
+            warn(
+                "the data's table is smoothed as a grid, and read row after row; if each column is "
+                f"a statistic, give `blocks={shape[1]}`"
+            )
     vector = flat_vector(given, shape, blocks)
     matrix = convert_covariance(cov).like(vector)
 

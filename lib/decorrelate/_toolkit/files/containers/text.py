@@ -49,11 +49,7 @@ def add_text(source: Source, content: str, decimal: str | None) -> None:
         sections = {"table": _Section(rows, remarks)}
     for name, section in sections.items():
         last_line = lines[section.rows.lines[-1]]
-        columns = _names_in_heading(headings, last_line, dialect, section.rows)
-        if not columns or _are_units(columns):
-            columns = _names_in_remarks(section.remarks, section.rows) or columns
-        if not columns and headings:
-            columns = _names_beside_index(dialect.cells(headings[-1]), section.rows)
+        columns = _column_names(section, headings, last_line, dialect)
         source.items[name] = _as_item(section.rows, columns)
 
 
@@ -126,21 +122,40 @@ def _section_name(comments: list[str], earlier: dict[str, _Section]) -> str:
 # The names of columns
 
 
-def _names_in_heading(
-    headings: list[str], last_line: str, dialect: Dialect, rows: TextRows
+def _column_names(
+    section: _Section, headings: list[str], last_line: str, dialect: Dialect
 ) -> list[str] | None:
-    """The cells of the last heading that stand over numbers."""
-    if not headings:
-        return None
-    names = dialect.split(headings[-1])
+    """The names in the last heading, bar a line of units; or else in a remark."""
+    rows = section.rows
+    if len(headings) > 1 and _are_units(dialect.cells(headings[-1])):
+        headings = headings[:-1]
+
+    names = None
+    if headings:
+        names = _names_in_heading(headings[-1], last_line, dialect, rows)
+    if not names or _are_units(names):
+        names = _names_in_remarks(section.remarks, rows) or names
+    if not names and headings:
+        names = _names_beside_index(dialect.cells(headings[-1]), rows)
+    return names
+
+
+def _names_in_heading(
+    heading: str, last_line: str, dialect: Dialect, rows: TextRows
+) -> list[str] | None:
+    """The cells of a heading that stand over numbers. One of them, an index's, may be empty."""
+    names = dialect.split(heading)
     cells = dialect.split(last_line)
-    if len(names) != len(cells) or "" in names[1:]:
-        return _one_for_each_column(dialect.cells(headings[-1]), rows)
+    filled = _one_for_each_column(dialect.cells(heading), rows)
+    if len(names) != len(cells) or ("" in names[1:] and filled):
+        return filled
 
     over_numbers = []
     for name, value in zip(names, dialect.numbers(cells), strict=True):
         if value is not None:
             over_numbers.append(name)
+    if over_numbers.count("") > 1:
+        return None
     return _one_for_each_column(over_numbers, rows)
 
 

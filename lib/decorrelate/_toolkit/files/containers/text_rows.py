@@ -51,9 +51,14 @@ def mostly_rising(labels: Array) -> bool:
     return bool(np.mean(np.diff(labels) > 0) > 0.5)
 
 
+def are_whole(values: Array) -> bool:
+    """Whether these are all whole numbers."""
+    return bool(np.isfinite(values).all() and (np.round(values) == values).all())
+
+
 def is_row_index(column: Array) -> bool:
     """Whole numbers that mostly go up by one, as an index does even once some rows are cut."""
-    if len(column) < 2 or not np.isfinite(column).all() or (np.round(column) != column).any():
+    if len(column) < 2 or not are_whole(column):
         return False
     steps = np.diff(column)
     moves = steps[steps != 0]  # interleaved statistics repeat an index
