@@ -46,7 +46,7 @@ sphinx:
     # book/_ext/downloads.py writes _sources, from the finished pages.
     html_copy_source: false
     html_static_path: [book/_static]
-    html_css_files: [book.css, code.css]
+    html_css_files: [book.css]
     html_js_files: [explorer.js]
     html_theme_options:
       navbar_persistent: []

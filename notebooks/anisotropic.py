@@ -7,7 +7,11 @@
 # ---
 
 # %% tags=["remove-cell"]
-from decorrelate.book import _figures as figures, _page as page, _tables as tables
+from decorrelate.book import (
+    _figures as figures,
+    _page as page,
+    _tables as tables,
+)
 
 page.start()
 
@@ -71,7 +75,9 @@ page.figure("root-xi", fig)
 # Far from the bands, is the speckle the same in two halves of the boxes?
 n_bins = len(cov)
 far = np.tri(n_bins, k=-5 * xi.shape[1], dtype=bool)
-first, second = (reduced_cholesky(half.prewhitened) for half in xi.halves(0))
+first, second = (
+    reduced_cholesky(half.prewhitened) for half in xi.halves(0)
+)
 # Halving the sample and taking a difference each raise the noise by √2.
 noise = np.std(first[far] - second[far]) / 2
 page.quote(".3f", speckle=reduced[far].std(), noise=noise)

@@ -89,7 +89,9 @@ SYMBOLS = {"projected": "w", "anisotropic": "ξ"}
 KERNELS = [method for method in paper.METHODS if method != "none"]
 true_xi = matched.jackknife(xi.name, "true")
 page.quote(".0f", true_xi=true_xi)
-page.quote(paper_xi=paper.CHI2_TRUE[xi.name], n_members=len(matched.members))
+page.quote(
+    paper_xi=paper.CHI2_TRUE[xi.name], n_members=len(matched.members)
+)
 
 # The χ² that noise adds to the mean δ, from the scatter of δ between boxes.
 by_box = matched.members[matched.typical] @ matched.changes[w.name]

@@ -160,7 +160,9 @@ def gaps_with_errors(whole: Statistic) -> list[str]:
     few = steps[whole.name]
     left_out = []
     for box in range(N_FEW):
-        rest = {step: part.rows(part.box != box) for step, part in few.items()}
+        rest = {
+            step: part.rows(part.box != box) for step, part in few.items()
+        }
         left_out.append(rms_gap(whole, rest))
     errors = np.std(left_out, axis=0) * np.sqrt(N_FEW - 1)
     texts = []
@@ -170,7 +172,11 @@ def gaps_with_errors(whole: Statistic) -> list[str]:
 
 
 if study.ingredients:
-    columns = STEP_LABELS.values(), gaps_with_errors(w), gaps_with_errors(xi)
+    columns = (
+        STEP_LABELS.values(),
+        gaps_with_errors(w),
+        gaps_with_errors(xi),
+    )
     page.table(["Gap [%]", "w", "ξ"], zip(*columns, strict=True))
 
 # %% [markdown]
@@ -399,7 +405,9 @@ for family in FAMILIES:
     refitted = w.jackknife(pedestal_for_printed, method)
     page.quote(".4f", **{f"eps_{family}": w.weight(method, "eps")})
     page.quote(".4f", **{f"eps_refitted_{family}": refitted})
-    page.quote(**{f"eps_paper_{family}": paper.WEIGHTS[w.name][method]["eps"]})
+    page.quote(
+        **{f"eps_paper_{family}": paper.WEIGHTS[w.name][method]["eps"]}
+    )
     for step in "plain", "jeans":
         text = "not measured"
         if study.ingredients:

@@ -24,7 +24,9 @@ xi = study.statistic("anisotropic")
 
 def longest_run(misses: np.ndarray) -> list[int]:
     """The longest stretch of bins that lie on one side of the truth."""
-    stretches = itertools.groupby(range(len(misses)), lambda i: misses[i] > 0)
+    stretches = itertools.groupby(
+        range(len(misses)), lambda i: misses[i] > 0
+    )
     return max((list(stretch) for _, stretch in stretches), key=len)
 
 
@@ -74,9 +76,15 @@ for ax, stage in zip(axes, misses, strict=True):
     ax.plot(separation, truth, "k", lw=1.8, label="the truth")
     for chosen, style in (~in_run, "C0o"), (in_run, "C1s"):
         ax.errorbar(
-            separation[chosen], points[chosen], bars[chosen], fmt=style, lw=1
+            separation[chosen],
+            points[chosen],
+            bars[chosen],
+            fmt=style,
+            lw=1,
         )
-    ax.axvspan(edges[run[0]], edges[run[-1] + 1], color="C1", alpha=0.1, lw=0)
+    ax.axvspan(
+        edges[run[0]], edges[run[-1] + 1], color="C1", alpha=0.1, lw=0
+    )
     ax.margins(x=0.01)
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the remark
@@ -100,10 +108,14 @@ page.figure("idea", fig)
 STYLES = {"projected": ("C0o", "$w$"), "anisotropic": ("C1s", r"$\xi$")}
 
 
-def compare(ax: plt.Axes, pairs: dict[str, list], ticks: list[float]) -> float:
+def compare(
+    ax: plt.Axes, pairs: dict[str, list], ticks: list[float]
+) -> float:
     """Plot our numbers against the paper's, and return the largest gap."""
     ends = np.array([ticks[0], ticks[-1]])
-    ax.fill_between(ends, 0.9 * ends, 1.1 * ends, color="0.88", label="±10%")
+    ax.fill_between(
+        ends, 0.9 * ends, 1.1 * ends, color="0.88", label="±10%"
+    )
     gaps = []
     for name, (style, symbol) in STYLES.items():
         theirs, ours = np.transpose(pairs[name])

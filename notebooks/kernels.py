@@ -261,7 +261,9 @@ with_smooth = dc.fit(few_cov, "symmetric")
 fig, ax = plt.subplots(figsize=(6.4, 3.6))
 ax.plot(d_perp, d_perp * w.mean, "C1--", label="the mean")
 ax.plot(d_perp, d_perp * with_raw.apply(w.mean), "C3.-", label="raw σ")
-ax.plot(d_perp, d_perp * with_smooth.apply(w.mean), "C0.-", label="smooth σ")
+ax.plot(
+    d_perp, d_perp * with_smooth.apply(w.mean), "C0.-", label="smooth σ"
+)
 ax.set(xlabel=figures.PERP, ylabel=figures.CURVE)
 ax.legend(ncols=3)
 page.figure("zigzag", fig)
@@ -308,9 +310,13 @@ print(f"χ² after:  {dc.chi2(points - model, symmetric.covariance):.1f}")
 print(f"from the new bars alone: {np.sum(in_bars**2):.1f}")
 
 # %% tags=["hide-input", "remove-output"]
-fig, (top, bottom) = plt.subplots(2, figsize=(6.4, 6.6), sharex=True, sharey=True)
+fig, (top, bottom) = plt.subplots(
+    2, figsize=(6.4, 6.6), sharex=True, sharey=True
+)
 plots.curve(symmetric, data, w.cov, x=d_perp, power=1, ax=top)
-plots.curve(symmetric, data, w.cov, x=d_perp, power=1, model=model, ax=bottom)
+plots.curve(
+    symmetric, data, w.cov, x=d_perp, power=1, model=model, ax=bottom
+)
 top.set(title="with no reference", ylabel=figures.CURVE)
 bottom.set(title="about the model", ylabel=figures.CURVE)
 bottom.set(xlabel=figures.PERP)
@@ -542,7 +548,9 @@ def fit_all(train: Statistic) -> dict[str, dc.Transform]:
     if train.name == "projected":
         mirrored = dc.fit(train.cov, "cholesky3+eps", scale=train.mean)
         fits["Mirrored Cholesky"] = mirrored
-    fits["Exact whitener"] = dc.fit(train.cov, "exact-cholesky", train.shape)
+    fits["Exact whitener"] = dc.fit(
+        train.cov, "exact-cholesky", train.shape
+    )
     return fits
 
 
@@ -572,7 +580,9 @@ def compare(statistic: Statistic, symbol: str) -> dict[str, np.ndarray]:
         counts, left, local = np.transpose(by_split)
         residuals[name] = left
         residual = f"{left.mean():.4f} ± {left.std(ddof=1):.4f}"
-        rows.append([name, int(counts.max()), residual, f"{local.mean():.0%}"])
+        rows.append(
+            [name, int(counts.max()), residual, f"{local.mean():.0%}"]
+        )
     header = symbol, "Most parameters", "Held-out residual", "Local weight"
     page.table(header, rows, best=[2])
     return residuals
@@ -743,7 +753,7 @@ for n_samples in None, 100:
     outcomes[n_samples] = rejected, overstated
     print(f"n_samples={n_samples}")
     print(f"  truth rejected: {np.mean(rejected):.0%} of the time")
-    print(f"  χ² of the change: {np.mean(overstated):.1f} times the true one")
+    print(f"  χ² of the change, over the truth: {np.mean(overstated):.1f}")
 
 # %% tags=["remove-cell"]
 rejected, overstated = outcomes[100]

@@ -7,7 +7,11 @@
 # ---
 
 # %% tags=["remove-cell"]
-from decorrelate.book import _figures as figures, _page as page, _tables as tables
+from decorrelate.book import (
+    _figures as figures,
+    _page as page,
+    _tables as tables,
+)
 
 page.start()
 
@@ -286,7 +290,9 @@ for name in "cholesky", "fs":
     _, curve_cov = figures.weighted_curve(w, bins, windows)
     growth = np.sqrt(np.diag(curve_cov) / np.diag(original_cov))
     page.quote(".1f", **{f"growth_{name}": np.median(growth)})
-    page.quote(".3f", **{f"curve_residual_{name}": dc.mean_residual(curve_cov)})
+    page.quote(
+        ".3f", **{f"curve_residual_{name}": dc.mean_residual(curve_cov)}
+    )
 
 # %% [markdown]
 # The error bars grow, by a median factor of {glue:text}`growth_cholesky`, and their mean residual is
@@ -500,14 +506,21 @@ LISTED = {
         ("eps", "ε", 4),
     ],
     "fs3": [("+1", "a", 3), ("+2", "b", 3), ("+3", "c", 3)],
-    "fs3+eps": [("A", "A", 3), ("B", "B", 5), ("C", "i₀", 1), ("eps", "ε", 4)],
+    "fs3+eps": [
+        ("A", "A", 3),
+        ("B", "B", 5),
+        ("C", "i₀", 1),
+        ("eps", "ε", 4),
+    ],
 }
 entries = []
 for method, weights in LISTED.items():
     for name, symbol, places in weights:
         label = f"{paper.METHODS[method]}: {symbol}"
         ours = f"{w.weight(method, name):.{places}f}"
-        entries.append([label, paper.WEIGHTS["projected"][method][name], ours])
+        entries.append(
+            [label, paper.WEIGHTS["projected"][method][name], ours]
+        )
 page.table(["Parameter", "Paper", "Ours"], entries)
 
 # %% [markdown]

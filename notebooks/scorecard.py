@@ -392,14 +392,16 @@ def show(header: list[str], rows: list[list[str]]) -> None:
         for text in texts:
             content = html.escape(text)
             if text in kinds:
-                content = f'<span class="verdict {kinds[text]}">{content}</span>'
+                content = (
+                    f'<span class="verdict {kinds[text]}">{content}</span>'
+                )
             cells.append(f"<{tag}>{content}</{tag}>")
         markup.append(f"<tr>{''.join(cells)}</tr>")
         plain.append(" | ".join(texts))
-    table = f"<thead>{markup[0]}</thead><tbody>{''.join(markup[1:])}</tbody>"
     table = (
-        f'<div class="result-table"><table class="table">{table}</table></div>'
+        f"<thead>{markup[0]}</thead><tbody>{''.join(markup[1:])}</tbody>"
     )
+    table = f'<div class="result-table"><table class="table">{table}</table></div>'
     display({"text/html": table, "text/plain": "\n".join(plain)}, raw=True)
 
 
@@ -408,7 +410,9 @@ def show_claims(section: str) -> None:
     for claim in cards[section]:
         name = f"{claim.name} †" if claim.needs_our_density else claim.name
         verdict = VERDICTS[claim.verdict]
-        rows.append([name, claim.theirs, claim.ours, gap_text(claim), verdict])
+        rows.append(
+            [name, claim.theirs, claim.ours, gap_text(claim), verdict]
+        )
     show(["Claim", "Paper", "Ours", "Gap", "Verdict"], rows)
 
 

@@ -43,7 +43,9 @@ def test_the_citation_has_the_package_version():
 
 def test_every_public_name_is_in_the_api_reference():
     documented = re.findall(r"auto(?:function|class):: (\w+)", (ROOT / "book/api.md").read_text())
-    assert sorted(documented) == sorted({*dc.__all__, *mocks.__all__, *book.__all__} - {"paper"})
+    names = {*dc.__all__, *mocks.__all__, *book.__all__} - {"paper"}
+    results = {"Fit", "Precision", "Report", "Measurement"}
+    assert sorted(documented) == sorted(names | results)
 
 
 def test_every_chapter_is_in_the_book_and_has_a_reference():

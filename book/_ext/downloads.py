@@ -277,7 +277,19 @@ def _tidied(cell: NotebookNode) -> NotebookNode:
     if tags & _SILENT:
         cell.outputs = []
     cell.outputs = [output for output in cell.outputs if f"remove-{output.get('name')}" not in tags]
+    cell.outputs = _without_repeated_text(cell.outputs)
     return cell
+
+
+def _without_repeated_text(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """MyST-NB appends each later piece of printed text to the first, but leaves it in place too."""
+    printed = [output for output in outputs if output.get("name") == "stdout"]
+    if not printed:
+        return outputs
+    first, *later = printed
+    if not first.text.endswith("".join(piece.text for piece in later)):
+        return outputs
+    return [output for output in outputs if output is first or output.get("name") != "stdout"]
 
 
 def _script(notebook: NotebookNode) -> str:

@@ -98,7 +98,8 @@ page.table(["name"], [["entry"]])
 # | {glue:text}`third` | a \| b |
 
 # %%
-print("seen")
+print("seen", flush=True)
+print("and later")
 
 # %% tags=["hide-cell", "solution"]
 print("solved")
