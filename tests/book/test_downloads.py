@@ -278,6 +278,7 @@ def test_a_notebook_opens_with_how_to_install_and_collapses_its_plumbing(sample)
     solution = {"source_hidden": True, "outputs_hidden": True}
     assert [cell.metadata.get("jupyter") for cell in code] == [*4 * [collapsed], None, solution]
     assert [len(cell.outputs) for cell in code] == [0, 1, 0, 1, 1, 1]
+    assert code[4].outputs[0].text == "seen\nand later\n"
     assert "".join(cell.cell_type[0] for cell in notebook.cells) == "mcmccmcmccmm"
     assert "<script" not in prose(sample / "notebooks/first.ipynb")
 

@@ -143,7 +143,8 @@ def test_bad_input_leaves_an_earlier_matrix_alone(capsys, tmp_path, options, mes
     assert message in error
 
 
-@pytest.mark.parametrize("name", ["mocks.txt", "target.txt", "slopes.txt"])
+@pytest.mark.parametrize("name", ["mocks.txt", "target.txt", "slopes.txt", "x.txt"])
 def test_no_input_is_written_over(capsys, name):
-    line = f"mocks.txt --target target.txt --derivatives slopes.txt --out {name}"
+    np.savetxt("x.txt", [1, 2])
+    line = f"mocks.txt --x x.txt --target target.txt --derivatives slopes.txt --out {name}"
     assert "is an input" in run(capsys, line)[2]

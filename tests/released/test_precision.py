@@ -130,3 +130,8 @@ def test_the_keywords_of_estimate_precision():
         SAMPLES, blocks=(8, 4), x=np.r_[X[:8], X[:4]], target=2 * COV, derivatives=slopes
     )
     assert np.trace(precision @ COV) == pytest.approx(12, rel=0.3)
+
+
+def test_a_report_unpacks_into_its_five_fields():
+    report = dc.Dataset(samples=np.random.default_rng(0).normal(size=(20, 4))).precision().report
+    assert report._fields == ("lines", "loss", "hartlap_loss", "threshold", "fitted_threshold")

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     """Estimate, save, and print the report on held-out mocks."""
     other_files = [options.target, options.derivatives, options.groups]
-    protect([options.out], options.files, options.data, *other_files)
+    protect([options.out], options.files, options.data, options.x, *other_files)
 
     dataset = read(**keywords(options, "target", "derivatives", "groups"))
     result = dataset.precision(options.target, options.derivatives, options.groups)

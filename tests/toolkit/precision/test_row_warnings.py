@@ -115,7 +115,7 @@ def test_a_warning_is_given_at_the_caller_s_line_and_stays_in_the_result():
     with pytest.warns(UserWarning, match="faulty: row 7") as caught:
         result = dataset.precision()
     assert [warning.filename for warning in caught] == [__file__]
-    assert result.report.warnings == (str(caught[0].message),)
+    assert result.notes[-1] == f"Warning: {caught[0].message}."
     assert repr(result).count("Warning: a mock may be faulty: row 7") == 1
     assert "faulty" not in repr(dataset)
 

@@ -360,6 +360,7 @@ class Dataset(Summary):
             shape=layout.shape,
             blocks=layout.blocks,
             x=layout.x,
+            on_warning=further.warn,
         )
         if self._error_of_mean:
             matrix = matrix * len(self.samples)

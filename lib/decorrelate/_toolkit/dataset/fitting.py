@@ -16,6 +16,7 @@ from ..kernels.held_out import Realisations
 from ..kernels.references import REFERENCES
 from ..precision.row_warnings import warnings_about_rows
 from .fit_result import FigureAxes, Fit
+from .input_warnings import as_note, warn_afresh
 
 __all__ = ["FigureAxes", "FitInput", "fit_dataset"]
 
@@ -140,8 +141,8 @@ def _check_rows(given: FitInput, bins: SelectedBins) -> list[str]:
         names=given.sample_names,
     )
     for message in messages:
-        warn(message)
-    return [f"Warning: {message}." for message in messages]
+        warn_afresh(message)
+    return [as_note(message) for message in messages]
 
 
 def _unbroken_runs(numbers: Indices, bins: SelectedBins) -> list[Indices]:

@@ -65,7 +65,7 @@ class FurtherInputs:
         else:
             found = read_matrix(path, decimal=self.options.decimal)
             for message in input_warnings.about_matrix_as_given(found):
-                self._warn(message)
+                self.warn(message)
             whole = self.bins.spread_matrix(found.values, "the target", in_file_order=True)
         return whole[np.ix_(self.bins.selected, self.bins.selected)]
 
@@ -107,7 +107,7 @@ class FurtherInputs:
         if self.bins.is_reordered and not found.blocks:
             as_it_stands = self.bins.spread(found.values, "the model")
             if self._fits_far_better(as_it_stands, model.values):
-                self._warn(
+                self.warn(
                     "the model's file is sorted into blocks with the covariance, but fits far "
                     "better as it stands; if it is in blocks already, give it a first column of "
                     "separations"
@@ -116,17 +116,17 @@ class FurtherInputs:
 
     def _read_model(self, paths: list[Path], options: DataOptions) -> Reading:
         model = read_data(paths, options, errors_of(self.cov))
-        return _in_blocks_of(self.data, model, self._warn)
+        return _in_blocks_of(self.data, model, self.warn)
 
     def _model_in_memory(self, given: ArrayLike) -> Array:
-        model = convert(given, "the model").in_unit_of(self.inputs.unit, self._warn)
+        model = convert(given, "the model").in_unit_of(self.inputs.unit, self.warn)
         values = self._over_bins(model)
 
         is_plain_list = model.values.ndim == 1 and not self.inputs.is_placed_by_labels(model)
         if self.bins.is_reordered and is_plain_list:
             once_sorted = self.bins.spread(model.values, "the model", in_file_order=True)
             if self._fits_far_better(once_sorted, values):
-                self._warn(
+                self.warn(
                     "the model is taken to be sorted into blocks, as dataset.data is, but fits far "
                     "better in the original order; if it is in that order, give it for every bin "
                     "as model[dataset.order]"
@@ -138,14 +138,14 @@ class FurtherInputs:
         values = np.atleast_2d(convert(given, "the target").values)
         as_it_stands = self.bins.spread_matrix(values, "the target")  # refuses a wrong size
 
-        target = self._in_order(convert_covariance(given, "the target", self._warn))
+        target = self._in_order(convert_covariance(given, "the target", self.warn))
         once_sorted = self.bins.spread_matrix(target.values, "the target", in_file_order=True)
         if not self.bins.is_reordered or self.inputs.is_placed_by_labels(target):
             return once_sorted
 
         misfit = self._misfit_of_variances(as_it_stands)
         if misfit > _FAR_BETTER * self._misfit_of_variances(once_sorted):
-            self._warn(
+            self.warn(
                 "the target is taken to be sorted into blocks, as dataset.cov is, but its "
                 "variances match far better in the original order; if it is in that order, give "
                 "it for every bin as target[np.ix_(dataset.order, dataset.order)]"
@@ -159,14 +159,14 @@ class FurtherInputs:
             blocks = None
         if blocks is not None and len(blocks) == len(self.data.block_names):
             given = _with_columns_of(self.data, given)
-        vector = self._in_order(flat_vector(given, self.bins.shape, blocks, self._warn))
+        vector = self._in_order(flat_vector(given, self.bins.shape, blocks, self.warn))
 
         # Labels have put a list in the order of the input, whereas a table has blocks of its own.
         is_unsorted = given.values.ndim == 1 and self.inputs.is_placed_by_labels(vector)
         return self.bins.spread(vector.values, given.name, in_file_order=is_unsorted)
 
     def _in_order(self, given: Converted) -> Converted:
-        return self.inputs.matched(given, self._warn, convert_unit=False)
+        return self.inputs.matched(given, self.warn, convert_unit=False)
 
     def _fits_far_better(self, other: Array, model: Array) -> bool:
         """Whether the other order of a model is much nearer to the data, by its error bars."""
@@ -184,7 +184,8 @@ class FurtherInputs:
             ratios = np.diag(target) / np.diag(self.cov)
             return float(np.log(ratios[self.bins.selected]).std())
 
-    def _warn(self, message: str) -> None:
+    def warn(self, message: str) -> None:
+        """Raise a warning, and keep it among the result's notes."""
         note = input_warnings.as_note(message)
         if note not in self.notes:
             self.notes.append(note)

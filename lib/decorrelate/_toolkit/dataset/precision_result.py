@@ -13,7 +13,6 @@ from ..._support.files import PathLike, atomic
 from ..._support.messages import Summary
 from ..._transforms.stencil import Indices
 from ..precision.held_out import Report
-from .input_warnings import as_note
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,12 +51,6 @@ class Precision(Summary):
     report: Report
     notes: list[str]
     _places: Indices  # of each bin in the mocks' file
-
-    def __post_init__(self) -> None:
-        for message in self.report.warnings:
-            note = as_note(message)
-            if note not in self.notes:
-                self.notes.append(note)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         if copy:

@@ -44,8 +44,6 @@ class Report(NamedTuple):
         was seen, and ``lines`` gives its level.
     fitted_threshold : float or None
         The same for the χ² at the best fit, if derivatives were given.
-    warnings : tuple of str
-        The warnings that the rows drew, such as of a faulty mock.
 
     Examples
     --------
@@ -64,7 +62,6 @@ class Report(NamedTuple):
     hartlap_loss: float | None = None
     threshold: float | None = None
     fitted_threshold: float | None = None
-    warnings: tuple[str, ...] = ()
 
 
 class _Scores(NamedTuple):
@@ -86,19 +83,18 @@ def assess(
     derivatives: ArrayLike | None = None,
     kind: str = "independent",
     groups: GroupLabels | None = None,
+    on_warning: Callable[[str], None] = warn,
 ) -> tuple[Array, Report]:
     """`estimate_precision`, whose warnings call the rows by these names, and its held-out test."""
     realisations = as_realisations(samples, kind, groups, names)
     settings = Settings(shape, blocks, x, target, derivatives)
     estimate = cross_validated_estimate(realisations, settings)
-    messages = warnings_about_estimate(estimate, realisations, settings)
-    for message in messages:
-        warn(message)
+    for message in warnings_about_estimate(estimate, realisations, settings):
+        on_warning(message)
 
     matrix = estimate.matrix
     del estimate  # its five other matrices may be large
-    report = _report(realisations, settings)
-    return matrix, report._replace(warnings=tuple(messages))
+    return matrix, _report(realisations, settings)
 
 
 def hartlap(samples: Array) -> Array:
