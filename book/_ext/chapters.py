@@ -16,14 +16,18 @@ from sockets import use_socket_files
 
 _MOST_PROCESSES = 4
 _HELP_WIDTH = "78"  # argparse leaves two columns empty, and the page shows 76
+# Roughly by duration, in an order that gives two processes about the same work.
 _SLOWEST_FIRST = [
-    "notebooks/limits",
     "notebooks/kernels",
-    "notebooks/bias",
     "notebooks/precision",
-    "notebooks/projected",
+    "notebooks/bias",
+    "notebooks/limits",
     "notebooks/mocks",
     "notebooks/anisotropic",
+    "notebooks/rings",
+    "notebooks/scorecard",
+    "notebooks/theory",
+    "notebooks/your-data",
 ]
 # These do not declare it, but none keeps anything from the reading of pages for HTML.
 _PARALLEL_SAFE = {"sphinx_multitoc_numbering", "sphinx-mathjax-offline", "sphinx_jupyterbook_latex"}
