@@ -248,3 +248,17 @@ def test_results_repeat_the_dataset_s_warnings(tmp_path):
         dataset = dc.read(tmp_path / "mocks", samples="independent", blocks=2, data_key="xi")
     for shown in (dataset, dataset.fit("fs2"), dataset.precision()):
         assert repr(shown).count("Warning: `columns=` and `data_key=` do nothing") == 1
+
+
+def test_a_fit_keeps_the_warnings_of_its_own_arithmetic():
+    twins = markov(12, 0.7)
+    twins[1], twins[:, 1] = twins[0], twins[:, 0]
+    twins[:2, :2] = [[1, 1 - 1e-8], [1 - 1e-8, 1]]
+    dataset = dc.Dataset(4 * twins)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        results = [dataset.fit("exact-fs") for _ in range(2)]
+    singular = [warning for warning in caught if "nearly singular" in str(warning.message)]
+    assert [warning.filename for warning in singular] == [__file__] * 2
+    for result in results:
+        assert repr(result).count("Warning: the covariance is nearly singular") == 1

@@ -16,7 +16,7 @@ from ..kernels.held_out import Realisations
 from ..kernels.references import REFERENCES
 from ..precision.row_warnings import warnings_about_rows
 from .fit_result import FigureAxes, Fit
-from .input_warnings import as_note, warn_afresh
+from .input_warnings import warnings_noted_in
 
 __all__ = ["FigureAxes", "FitInput", "fit_dataset"]
 
@@ -58,12 +58,16 @@ def fit_dataset(
     if reference == "trend" and given.data is None:
         raise ValueError("`reference='trend'` needs a data vector; give one with `data=`")
 
-    problem = _problem(given, scale, direction)
-    row_notes = _check_rows(given, problem.bins)
     if not method:
         is_curve = given.data is not None and given.shape is None
         method = "symmetric" if is_curve else "auto"
-    transform = problem.fit(method)
+
+    _warn_if_slow(given)
+    notes = list(given.notes)
+    with warnings_noted_in(notes):
+        problem = _problem(given, scale, direction)
+        _check_rows(given, problem.bins)
+        transform = problem.fit(method)
 
     measured = None
     if given.data is not None:
@@ -71,7 +75,6 @@ def fit_dataset(
     noise = _noise(given, problem)
     assessment = assess(transform, problem, measured, noise)
 
-    notes = [*given.notes, *row_notes]
     bars_of_one = _is_mean_with_bars_of_one(given, noise)
     if bars_of_one and noise.n_samples is not None:
         remark = _remark_on_mean(noise.n_samples)
@@ -81,7 +84,7 @@ def fit_dataset(
     return Fit(transform, assessment, given.cov, given.data, given.axes, bars_of_one)
 
 
-def _problem(given: FitInput, scale: ArrayLike | str | None, direction: str) -> Problem:
+def _warn_if_slow(given: FitInput) -> None:
     n_bins = given.selected.sum()
     if n_bins > _SLOW:
         warn(
@@ -89,6 +92,8 @@ def _problem(given: FitInput, scale: ArrayLike | str | None, direction: str) -> 
             "cube of their number; to be quicker, keep fewer with `select=`"
         )
 
+
+def _problem(given: FitInput, scale: ArrayLike | str | None, direction: str) -> Problem:
     envelope_data = given.data
     if isinstance(scale, str) and scale == "none":
         scale = None
@@ -111,10 +116,10 @@ def _problem(given: FitInput, scale: ArrayLike | str | None, direction: str) -> 
     )
 
 
-def _check_rows(given: FitInput, bins: SelectedBins) -> list[str]:
-    """Warn of an undeclared jackknife or a faulty mock, and return the warnings as notes."""
+def _check_rows(given: FitInput, bins: SelectedBins) -> None:
+    """Warn of an undeclared jackknife or a faulty mock."""
     if given.samples is None:
-        return []
+        return
 
     numbers = np.flatnonzero(given.selected)
     shape: Shape | None = bins.grid
@@ -123,7 +128,7 @@ def _check_rows(given: FitInput, bins: SelectedBins) -> list[str]:
     if len(bins.grid) == 1:
         runs = _unbroken_runs(numbers, bins)
         if not runs:
-            return []
+            return
         numbers = np.concatenate(runs)
         shape = (len(numbers),)
         if len(runs) > 1:
@@ -141,8 +146,7 @@ def _check_rows(given: FitInput, bins: SelectedBins) -> list[str]:
         names=given.sample_names,
     )
     for message in messages:
-        warn_afresh(message)
-    return [as_note(message) for message in messages]
+        warn(message)
 
 
 def _unbroken_runs(numbers: Indices, bins: SelectedBins) -> list[Indices]:

@@ -1,6 +1,8 @@
 """Signs that an input is not what it is taken for. Each ``about_`` returns a list of warnings."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -33,6 +35,24 @@ def warn_afresh(message: str) -> None:
 def as_note(warning: str) -> str:
     """A warning, as a summary repeats it."""
     return f"Warning: {warning}."
+
+
+@contextmanager
+def warnings_noted_in(notes: list[str]) -> Iterator[None]:
+    """Hold back the warnings of a block of code. Then show each one, and add it to the notes."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+    finally:  # a warning may be the clue to an error
+        for warning in caught:
+            message = str(warning.message)
+            if warning.category is not UserWarning:
+                warnings.warn_explicit(message, warning.category, warning.filename, warning.lineno)
+            elif as_note(message) not in notes:
+                notes.append(as_note(message))
+                warn_afresh(message)
 
 
 def about_matrix_as_given(matrix: Reading, has_sigma: bool = False) -> list[str]:

@@ -150,7 +150,8 @@ def _remedy_if_exact(transform: Transform, cov: Array) -> str:
 def _amplitude_from_held_out(by_eye: float, held_out: HeldOut) -> list[Caution]:
     """The true χ² is one over the variance of the best fit of the amplitude.
 
-    No fit can do better than the best, so the better of the two at hand gives a lower bound.
+    No fit can do better than the best, so the better of the two at hand gives a lower bound on the
+    true χ². The ratio that is reported therefore tends to be too high.
     """
     original = np.mean(held_out.original_amplitude**2)
     new = np.mean(held_out.new_amplitude**2)
@@ -159,7 +160,7 @@ def _amplitude_from_held_out(by_eye: float, held_out: HeldOut) -> list[Caution]:
     log_error = np.sqrt(2 / len(held_out.new_amplitude))
     if abs(np.log(ratio)) < 2 * log_error:
         return []
-    remedy = f"Held-out realisations show this. {_MEASURE_AMPLITUDE}"
+    remedy = f"Held-out realisations show this, and tend to overstate it. {_MEASURE_AMPLITUDE}"
     return _if_misjudged(ratio, f"about {ratio:.1f}", remedy)
 
 
