@@ -145,8 +145,10 @@ def fit(
     >>> transform = dc.fit(cov, "cholesky2")
     >>> print(f"{transform.parameters['+1']:.2f}")
     -0.60
-    >>> print(f"{dc.mean_residual(cov):.2f}, {dc.mean_residual(transform.covariance):.2f}")
-    0.15, 0.00
+    >>> before = dc.mean_residual(cov)
+    >>> after = dc.mean_residual(transform.covariance)
+    >>> print(f"{before:.2f} before, {after:.2f} after")
+    0.15 before, 0.00 after
     """
     matrix = convert_covariance(cov)
     toolkit_options = [data, blocks, select, samples, n_samples]

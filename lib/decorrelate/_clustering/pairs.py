@@ -51,8 +51,10 @@ def count_pairs(
         The galaxies. They are wrapped into ``[0, boxsize)``; the array is not modified.
     boxsize : float
         The side of the box, in the units of the positions.
-    rp_edges, pi_edges : array_like
-        Increasing bin edges across and along the line of sight, below half the box.
+    rp_edges : array_like
+        Increasing bin edges across the line of sight, below half the box.
+    pi_edges : array_like
+        Increasing bin edges along the line of sight, below half the box.
     divisions : int
         Sub-volumes along each axis. They are numbered with z fastest.
     engine : {'corrfunc', 'scipy'}, optional

@@ -101,8 +101,10 @@ def chi2(delta: ArrayLike, cov: ArrayLike, *, diagonal: bool = False) -> float:
 
     >>> import decorrelate as dc
     >>> cov = [[1, 0.6], [0.6, 1]]
-    >>> print(f"{dc.chi2([1, 1], cov):.2f}, {dc.chi2([1, 1], cov, diagonal=True):.2f}")
-    1.25, 2.00
+    >>> true = dc.chi2([1, 1], cov)
+    >>> by_eye = dc.chi2([1, 1], cov, diagonal=True)
+    >>> print(f"{true:.2f} in truth, {by_eye:.2f} by eye")
+    1.25 in truth, 2.00 by eye
     """
     matrix = convert_covariance(cov)
     difference = vector_on_grid(convert(delta, "delta"), grid=()).like(matrix)

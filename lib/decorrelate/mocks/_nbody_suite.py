@@ -49,9 +49,13 @@ def suite_from_haloes(
         How many galaxies a halo holds. By default ``HOD()``.
     bins : Bins, optional
         The bins of w and ξ, and the number of sub-volumes in a box. By default ``Bins()``.
-    outskirts, shapes, jeans : bool
+    outskirts : bool
         For catalogues without particles: whether satellites reach the edge of a friends-of-friends
-        group, whether haloes are triaxial, and whether speeds follow the Jeans equation.
+        group.
+    shapes : bool
+        For catalogues without particles: whether haloes are triaxial.
+    jeans : bool
+        For catalogues without particles: whether satellites' speeds follow the Jeans equation.
     linking_length : float
         The linking length of those friends-of-friends groups, over the mean spacing of particles.
     boxsize : float, optional
@@ -61,10 +65,12 @@ def suite_from_haloes(
         agree to 0.1% in h and in H(z)/(1+z).
     haloes : tuple of str, optional
         Catalogues to read in place of ``paths``, which then give only the header.
-    grid, seed : int
-        Kept in the suite, but of no effect: they concern simulated haloes.
+    grid : int
+        The mesh of simulated haloes. It is kept in the suite, but has no effect.
+    seed : int
+        The seed of simulated haloes. It has no effect either.
     infall : bool
-        Likewise of no effect.
+        The infall of simulated haloes. It has no effect either.
 
     Returns
     -------

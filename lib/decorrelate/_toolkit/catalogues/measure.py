@@ -63,10 +63,13 @@ def measure(
     boxsize : float or astropy quantity, optional
         The side of the cube. It is needed unless the file or table holds it. Positions that have
         no unit take the box's.
-    rp, pi : array or str, optional
-        The edges of the counting cells across and along the line of sight, in Mpc/h or Mpc: an
-        array, ``'LOW:HIGH:N'`` or ``'LOW:HIGH:N:log'``. ``pi`` starts at 0. The defaults are the
-        paper's, ``'0:10:30'`` and ``'0:30:30'``. w has a bin for each cell of ``rp``.
+    rp : array or str, optional
+        The edges of the counting cells across the line of sight, in Mpc/h or Mpc: an array,
+        ``'LOW:HIGH:N'`` or ``'LOW:HIGH:N:log'``. The default is the paper's, ``'0:10:30'``.
+        w has a bin for each of these cells.
+    pi : array or str, optional
+        Their edges along the line of sight, in the same forms, starting at 0. The default is the
+        paper's, ``'0:30:30'``.
     rebin : (int, int), optional
         How many cells along each axis make a bin of ξ. The default is ``(2, 3)`` with the default
         edges, and otherwise ``(1, 1)``.
@@ -117,7 +120,9 @@ def measure(
     >>> rng = np.random.default_rng(0)
     >>> centres = rng.uniform(0, 100, (1000, 3))
     >>> galaxies = np.repeat(centres, 5, axis=0) + rng.normal(0, 1, (5000, 3))
-    >>> result = dc.measure(galaxies, 100, units="Mpc/h", rp="0:4:4", pi="0:10:2", divisions=3)
+    >>> result = dc.measure(
+    ...     galaxies, 100, units="Mpc/h", rp="0:4:4", pi="0:10:2", divisions=3
+    ... )
     >>> result.w.shape, result.xi.shape
     ((27, 4), (27, 4, 2))
 

@@ -51,7 +51,9 @@ class Measurement(Summary):
     >>> import numpy as np
     >>> import decorrelate as dc
     >>> galaxies = np.random.default_rng(0).uniform(0, 100, (5000, 3))
-    >>> result = dc.measure(galaxies, 100, units="Mpc/h", rp="1:9:8", pi="0:12:3", divisions=3)
+    >>> result = dc.measure(
+    ...     galaxies, 100, units="Mpc/h", rp="1:9:8", pi="0:12:3", divisions=3
+    ... )
     >>> result.dataset().samples.shape
     (27, 8)
     >>> result.dataset("xi").shape
@@ -60,9 +62,9 @@ class Measurement(Summary):
     A model is tested against the errors of one sub-volume, or of the mean of all 27:
 
     >>> model = np.zeros(8)
-    >>> of_one = result.fit(model=model).report["chi2"]["true"]
-    >>> of_mean = result.fit(model=model, error_of_mean=True).report["chi2"]["true"]
-    >>> print(f"{of_mean / of_one:.0f}")
+    >>> of_one = result.fit(model=model).report["chi2"]
+    >>> of_mean = result.fit(model=model, error_of_mean=True).report["chi2"]
+    >>> round(of_mean["true"] / of_one["true"])
     27
     """
 
@@ -120,13 +122,24 @@ class Measurement(Summary):
             The bins to leave out, counted from 0.
         groups : sequence or path, optional
             A label for each sub-volume. Those that share one are held out together.
-        cov, sigma, n_samples : optional
-            A covariance to use in place of the sub-volumes' own; its errors, if it is a matrix of
-            correlations; and the number of realisations behind it.
+        cov : array of shape (n_bins, n_bins), optional
+            A covariance to use in place of the sub-volumes' own.
+        sigma : array, optional
+            The error of each bin, if ``cov`` is a correlation matrix.
+        n_samples : int, optional
+            The number of realisations behind ``cov``.
         kind : str
             What the rows are. Sub-volumes are ``'independent'``.
-        x, shape, blocks, block_names, interleaved : optional
-            The separations and the arrangement of the bins, in place of those that were measured.
+        x : array, path or pair of these, optional
+            The separations, in place of the centres of the measured bins.
+        shape : (int, int), optional
+            A grid on which to lay the bins, in place of the measured one.
+        blocks : int or sequence of int, optional
+            Blocks into which to cut the bins: their number if they are equal, or their lengths.
+        block_names : sequence of str, optional
+            A name for each block, which labels its panel.
+        interleaved : int, optional
+            The number of statistics that take turns along the bins, to be sorted into blocks.
 
         Returns
         -------

@@ -333,8 +333,9 @@ class Dataset(Summary):
         >>> import numpy as np
         >>> import decorrelate as dc
         >>> steps = np.abs(np.arange(40)[:, None] - np.arange(40))
-        >>> noise = np.random.default_rng(0).standard_normal((30, 40))
-        >>> mocks = np.linspace(50, 10, 40) + noise @ np.linalg.cholesky(0.6**steps).T
+        >>> mean = np.linspace(50, 10, 40)
+        >>> rng = np.random.default_rng(0)
+        >>> mocks = rng.multivariate_normal(mean, 0.6**steps, 30)
         >>> precision = dc.Dataset(samples=mocks).precision()
         >>> precision.matrix.shape
         (40, 40)

@@ -133,9 +133,10 @@ def read(
     >>> import numpy as np
     >>> import decorrelate as dc
     >>> s = np.linspace(10, 100, 10)
-    >>> with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    >>> table = np.column_stack([s, 30 / s**2, -15 / s**2])
+    >>> with tempfile.TemporaryDirectory() as tmp, contextlib.chdir(tmp):
     ...     np.savetxt("cov.txt", 1e-6 * np.eye(20))
-    ...     np.savetxt("xi.txt", np.c_[s, 30 / s**2, -15 / s**2], header="s xi0 xi2")
+    ...     np.savetxt("xi.txt", table, header="s xi0 xi2")
     ...     dataset = dc.read("cov.txt", data="xi.txt")
     >>> dataset
     A dataset with 20 of its 20 bins in use.

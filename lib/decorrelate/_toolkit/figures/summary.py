@@ -139,7 +139,9 @@ def summary(
     >>> r = np.arange(1.0, 13.0)
     >>> cov = 0.7 ** np.abs(r[:, None] - r)
     >>> transform = dc.fit(cov, "symmetric")
-    >>> fig = dc.plots.summary(transform, cov, 21 / r, x=r, model=20 / r, power=0)
+    >>> fig = dc.plots.summary(
+    ...     transform, cov, 21 / r, x=r, model=20 / r, power=0
+    ... )
     >>> [ax.get_ylabel() for ax in fig.axes[:2]]
     ['value', 'residual [σ]']
     >>> plt.close(fig)
