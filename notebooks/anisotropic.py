@@ -88,7 +88,7 @@ page.quote(n_bins=n_bins, n_entries=f"{n_bins * (n_bins + 1) // 2:,}")
 # :name: fig-cholesky-xi
 # :alt: A lower-triangular heat map with several parallel negative bands below the diagonal, over a faint speckle.
 #
-# Our counterpart of Figure 9. The reduced Cholesky factor for the flattened $\xi$, with its diagonal
+# Our counterpart of the paper's Figure 9. The reduced Cholesky factor for the flattened $\xi$, with its diagonal
 # of ones left white. Each run of nine bins shares one $d_\perp$.
 # ```
 #
@@ -96,7 +96,7 @@ page.quote(n_bins=n_bins, n_entries=f"{n_bins * (n_bins + 1) // 2:,}")
 # :name: fig-root-xi
 # :alt: A heat map with parallel negative bands on both sides of the diagonal.
 #
-# Our counterpart of Figure 12. The reduced Fisher square root for the flattened $\xi$.
+# Our counterpart of the paper's Figure 12. The reduced Fisher square root for the flattened $\xi$.
 # ```
 #
 # These matrices look less compact than those for $w$, but that is an effect of flattening. A bin's
@@ -235,7 +235,7 @@ page.figure("variants-fs-xi", fig)
 # :name: fig-variants-cholesky-xi
 # :alt: Six heat maps in three rows. On the left, upper-triangular banded kernels; on the right, faint remaining correlations that fade from row to row.
 #
-# Our counterpart of Figure 10. The three Cholesky kernels for the flattened $\xi$ (left), and the
+# Our counterpart of the paper's Figure 10. The three Cholesky kernels for the flattened $\xi$ (left), and the
 # correlations that remain after each (right). Diagonals are left white.
 # ```
 #
@@ -243,7 +243,7 @@ page.figure("variants-fs-xi", fig)
 # :name: fig-variants-fs-xi
 # :alt: Six heat maps in three rows. On the left, banded kernels on both sides of the diagonal; on the right, remaining correlations that fade from row to row.
 #
-# Our counterpart of Figure 13. The three FS kernels for the flattened $\xi$ (left), and the
+# Our counterpart of the paper's Figure 13. The three FS kernels for the flattened $\xi$ (left), and the
 # correlations that remain after each (right).
 # ```
 #
@@ -314,7 +314,7 @@ page.quote(".0f", chi2_true=true_chi2)
 # :name: fig-signal-cholesky
 # :alt: Three maps on the plane of transverse and line-of-sight separation, before and after the transform and in error bars. All show the same pattern, concentrated at small transverse separation.
 #
-# Our counterpart of Figure 11. The change in $\xi$ as a percentage of its mean, before (left) and
+# Our counterpart of the paper's Figure 11. The change in $\xi$ as a percentage of its mean, before (left) and
 # after (middle) the Cholesky 3+ε kernel. Right: the transformed change in units of the error bars of
 # one box. Each panel has its own colour scale. The paper shows only the last two panels.
 # ```
@@ -323,7 +323,7 @@ page.quote(".0f", chi2_true=true_chi2)
 # :name: fig-signal-fs
 # :alt: Three maps like those of the previous figure, with the same pattern.
 #
-# Our counterpart of Figure 14. The same change, with the FS 3+ε kernel.
+# Our counterpart of the paper's Figure 14. The same change, with the FS 3+ε kernel.
 # ```
 #
 # The pattern survives. Bin by bin, the maps before and after have a correlation of

@@ -8,6 +8,7 @@
 
 # %% tags=["remove-cell"]
 from decorrelate.book import _page as page
+from decorrelate.book._tables import estimate_text
 
 page.start()
 
@@ -20,7 +21,7 @@ page.start()
 #
 # | Choice | Made with the paper's tables in view? | Its numbers come from |
 # |---|---|---|
-# | [Four ingredients of the haloes](#what-each-ingredient-does) | Yes: they were sought to close a gap | N-body simulations and theory, without tuning |
+# | [Four ingredients of the haloes](#what-each-ingredient-does) | Yes: they were sought to close a gap | N-body simulations and theory, and never the paper |
 # | [Second-order perturbation theory](mocks.py), to move the matter | Yes | theory |
 # | [How to reduce each whitener, and which way a kernel points](#reading-the-paper) | Yes: picked as the closest, on mocks with plainer haloes | nothing to set |
 # | [The density behind the random counts](#which-density) | Yes: picked as the closest of three | nothing to set |
@@ -367,8 +368,7 @@ for method in list(paper.METHODS)[1:]:
     for statistic in w, xi:
         ours = statistic.jackknife(with_printed_weights, method)
         theirs = paper.RESIDUAL[statistic.name][method]
-        places = 4 if ours.error < 0.001 else 3
-        row += [f"{ours:.{places}f}", theirs]
+        row += [estimate_text(ours, places=3), theirs]
         gaps.append(abs(ours.value / float(theirs) - 1))
     rows.append(row)
 header = [

@@ -36,7 +36,8 @@ for category in ConvergenceWarning, LinAlgWarning, UserWarning:
 # $$
 #
 # where $r$ is the data less the model. The matrix $\Phi$ is the inverse of the covariance $C$, and is called
-# the **precision matrix**. It says how much weight each pattern of misses deserves. For a single bin it is
+# the **precision matrix**. (The earlier chapters follow the paper, and call it the Fisher matrix.)
+# It says how much weight each pattern of misses deserves. For a single bin it is
 # just $1/\sigma^2$.
 #
 # We seldom know $C$. We estimate it from $N$ **realisations**: independent repeats of the measurement,

@@ -23,7 +23,9 @@ page.start()
 #
 # We work with **mocks**: simulated catalogues of galaxies, which [a later chapter](mocks.py) builds.
 # Each catalogue fills a **box**, a cube whose opposite faces are joined so that it has no edges. Lengths
-# are in megaparsecs (Mpc), of about three million light years each. Here are the galaxies of one box.
+# are in megaparsecs (Mpc), of about three million light years each. Cosmologists also use the
+# Mpc/$h$, which is about one and a half Mpc. A box is {glue:text}`side` Mpc on a side, or
+# {glue:text}`side_h` Mpc/$h$. Here are the galaxies of one box.
 
 # %% tags=["remove-stderr"]
 import matplotlib.pyplot as plt
@@ -72,6 +74,7 @@ fig.legend(
 page.figure("slice", fig)
 page.quote(thickness=THICKNESS, per_box=suite.bins.divisions**3)
 page.quote(".0f", side=suite.boxsize)
+page.quote(".0f", side_h=suite.boxsize * suite.cosmology.h)
 
 # %% [markdown]
 # ```{glue:figure} slice
@@ -145,8 +148,8 @@ page.figure("xi-map", fig)
 # ## Errors that move together
 #
 # We measure $w$ in {glue:text}`n_bins` narrow ranges of $d_\perp$, called **bins**. What is the error of each?
-# Measure $w$ in many regions, and see how it scatters. We cut each box,
-# {glue:text}`side` Mpc on a side, into {glue:text}`per_box` **sub-volumes**. Think of each as one survey. Its error bar
+# Measure $w$ in many regions, and see how it scatters. We cut each box
+# into {glue:text}`per_box` **sub-volumes**. Think of each as one survey. Its error bar
 # in bin $i$ is $\sigma_i$, the standard deviation over all the sub-volumes. A departure from the mean,
 # in units of that error bar, is called a *pull*.
 

@@ -76,7 +76,7 @@ page.figure("cholesky-w", fig)
 # :name: fig-cholesky-w
 # :alt: A heat map of a lower-triangular matrix with a negative band just below the diagonal and faint noise elsewhere.
 #
-# Our counterpart of Figure 2. The reduced Cholesky factor for $w$, with its diagonal of ones left
+# Our counterpart of the paper's Figure 2. The reduced Cholesky factor for $w$, with its diagonal of ones left
 # white.
 # ```
 #
@@ -254,7 +254,7 @@ page.quote(n_entries=n_bins * (n_bins + 1) // 2)
 # :name: fig-variants-cholesky-w
 # :alt: Six heat maps in three rows. On the left, banded kernels; on the right, the correlations that each leaves, which fade to almost nothing once the pedestal is added.
 #
-# Our counterpart of Figure 3. The three Cholesky kernels (left), and the correlations that remain
+# Our counterpart of the paper's Figure 3. The three Cholesky kernels (left), and the correlations that remain
 # after each (right). Diagonals are left white. A perfect kernel would leave a blank square on the
 # right.
 # ```
@@ -274,7 +274,7 @@ page.figure("curve-cholesky", fig)
 # :name: fig-curve-cholesky
 # :alt: The weighted projected correlation function before and after the Cholesky transform. Both have a peak below one megaparsec and a trough near two. The transformed error bars are several times larger.
 #
-# Our counterpart of Figure 4. Above: the mean of $d_\perp w$ before and after the Cholesky 3+ε
+# Our counterpart of the paper's Figure 4. Above: the mean of $d_\perp w$ before and after the Cholesky 3+ε
 # kernel, with the error bars of one sub-volume. Below: the same error bars, as fractions of the
 # original curve.
 # ```
@@ -295,8 +295,11 @@ for name in "cholesky", "fs":
     )
 
 # %% [markdown]
-# The error bars grow, by a median factor of {glue:text}`growth_cholesky`, and their mean residual is
-# {glue:text}`curve_residual_cholesky`. No information has been lost, since the transform can be
+# The errors of this curve are nearly independent. The kernel was fitted to $\hat w$, but it serves
+# $d_\perp w$ about as well, and leaves it a mean residual of {glue:text}`curve_residual_cholesky`.
+#
+# The error bars grow, by a median factor of {glue:text}`growth_cholesky`.
+# No information has been lost, since the transform can be
 # undone. The original bars looked so precise because they did not show that neighbouring bins share
 # most of their error.
 #
@@ -327,7 +330,7 @@ page.figure("root-w", figures.matrices(panels, w, bins, 0.25, "weight"))
 # :name: fig-root-w
 # :alt: A heat map with a negative band on both sides of the diagonal, deepest at its two ends.
 #
-# Our counterpart of Figure 5. The reduced Fisher square root for $w$, with its diagonal left white.
+# Our counterpart of the paper's Figure 5. The reduced Fisher square root for $w$, with its diagonal left white.
 # ```
 #
 # Again we keep the mean of each off-diagonal, this time on both sides. That gives new values of $a$,
@@ -399,7 +402,7 @@ page.figure("curve-fs", fig)
 # :name: fig-variants-fs-w
 # :alt: Six heat maps in three rows. On the left, symmetric banded kernels; on the right, broad positive correlations that vanish only with the pedestal.
 #
-# Our counterpart of Figure 6. The three FS kernels (left), and the correlations that remain after
+# Our counterpart of the paper's Figure 6. The three FS kernels (left), and the correlations that remain after
 # each (right).
 # ```
 #
@@ -407,12 +410,12 @@ page.figure("curve-fs", fig)
 # :name: fig-curve-fs
 # :alt: The weighted projected correlation function before and after the Fisher square root transform, with the same peak and trough and larger error bars.
 #
-# Our counterpart of Figure 7. The mean of $d_\perp w$ before and after the FS 3+ε kernel, with the
+# Our counterpart of the paper's Figure 7. The mean of $d_\perp w$ before and after the FS 3+ε kernel, with the
 # error bars of one sub-volume.
 # ```
 #
 # The peak and the trough survive this kernel too. The error bars grow by a median factor of
-# {glue:text}`growth_fs`, and their mean residual is {glue:text}`curve_residual_fs`.
+# {glue:text}`growth_fs`, and $d_\perp w$ is left with a mean residual of {glue:text}`curve_residual_fs`.
 #
 # ## Does the parabola help?
 #

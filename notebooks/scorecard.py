@@ -9,7 +9,7 @@
 # %% tags=["remove-cell"]
 from decorrelate.book import _figures as figures, _page as page
 from decorrelate.book._study import family
-from decorrelate.book._tables import their_ratio
+from decorrelate.book._tables import estimate_text, their_ratio
 
 page.start()
 
@@ -126,14 +126,6 @@ def range_text(low: float, high: float) -> str:
     if high == np.inf:
         return f"above {low:g}"
     return f"{low:.3g} to {high:.3g}"
-
-
-def estimate_text(ours: Estimate, places: int) -> str:
-    if ours.error == 0:
-        return f"{ours.value:.{places}f}"
-    if ours.error < 0.95 / 10**places:  # too small for these decimals
-        places += 1
-    return f"{ours:.{places}f}"
 
 
 def judge(
@@ -578,7 +570,7 @@ show_claims("fisher")
 
 # %% [markdown]
 # We find the same value, but [another reason for it](limits.py#slope-or-shot-noise). The value is
-# only half of the ideal $-\tfrac12$. The paper puts that down to the slope of $\xi$, but in our mocks
+# only half of the $-\tfrac12$ of ideal thin bins. The paper puts that down to the slope of $\xi$, but in our mocks
 # the main cause is shot noise, the scatter from having few galaxies. An explanation is not a number,
 # so the rule does not score it.
 #

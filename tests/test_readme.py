@@ -27,9 +27,7 @@ def test_the_table_is_the_chapters(row, method):
     for chapter, ours, theirs in ("projected", *cells[:2]), ("anisotropic", *cells[2:]):
         stored = (ROOT / f"tests/reference/{chapter}.txt").read_text(encoding="utf-8")
         found = re.search(rf"{re.escape(method)} +\d+ +(\S+) ± (\S+) +(\S+)", stored)
-        value, error = (float(number) for number in ours.split("±"))
-        assert value == pytest.approx(float(found[1]), abs=5e-4)
-        assert error == pytest.approx(float(found[2]), rel=0.3)
+        assert ours.strip() == f"{found[1]} ± {found[2]}"
         assert theirs.strip() == found[3]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from decorrelate._support.parallel import processors
 from decorrelate.book import Estimate, Statistic, Study, paper
 from decorrelate.book._study import family
-from decorrelate.book._tables import their_ratio
+from decorrelate.book._tables import estimate_text, their_ratio
 from decorrelate.mocks import Suite
 
 OUTPUT = Path(__file__).parents[2] / "book/_measured/seeds.txt"
@@ -57,8 +57,7 @@ def table(title, book, new, theirs, places):
     for name, method in book:
         cells = [f"{SYMBOLS[name]}, {paper.METHODS[method]}"]
         for run in book, new:
-            ours = run[name, method]
-            cells.append(f"{ours.value:.{places}f} ± {ours.error:.1g}")
+            cells.append(estimate_text(run[name, method], places))
         cells.append(f"{theirs(name, method):.{places}f}")
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)

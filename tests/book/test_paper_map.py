@@ -63,4 +63,4 @@ def test_each_figure_leads_to_its_own_counterpart():
         label = re.search(r"\(#(fig-.*?)\)", place)[1]
         after_label = BOOK.partition(f":name: {label}\n")[2]
         caption = after_label.partition("```")[0]
-        assert re.search(rf"Our counterpart of Figure {number}\b", caption), label
+        assert re.search(rf"counterpart of the paper's Figure {number}\b", caption), label

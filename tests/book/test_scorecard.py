@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from decorrelate.book import Estimate, Statistic, _figures, paper
-from decorrelate.book._tables import their_ratio
+from decorrelate.book._tables import estimate_text, their_ratio
 from decorrelate.mocks import Bins
 from helpers import ROOT, draw, markov
 from references import run_cells
@@ -14,6 +14,7 @@ from references import run_cells
 card = run_cells(
     "scorecard",
     ["def judge", "def theory"],
+    estimate_text=estimate_text,
     figures=_figures,
     their_ratio=their_ratio,
 )

@@ -3,7 +3,7 @@
 from .._transforms.diagnostics import chi2
 from . import paper
 from ._matching import Family
-from ._statistic import Statistic
+from ._statistic import Estimate, Statistic
 from ._study import Study, family
 
 _HEADER = ["", "Parameters", "Residual, ours", "paper", "χ² diagonal/true, ours", "paper"]
@@ -33,6 +33,15 @@ def scores(study: Study, name: str) -> dict[str, dict[str, float]]:
 def their_ratio(name: str, method: str) -> float:
     """The paper's diagonal χ² over its true one."""
     return float(paper.CHI2[name][method]) / float(paper.CHI2_TRUE[name])
+
+
+def estimate_text(estimate: Estimate, places: int) -> str:
+    """A value and its error, with one more decimal if the error is too small for these."""
+    if estimate.error == 0:
+        return f"{estimate.value:.{places}f}"
+    if estimate.error < 0.95 / 10**places:
+        places += 1
+    return f"{estimate:.{places}f}"
 
 
 def comparison(study: Study, name: str) -> tuple[list[str], list[list[str]]]:
@@ -67,7 +76,7 @@ def _residual_cell(statistic: Statistic, method: str, with_errors: bool) -> str:
     if not with_errors:
         return f"{statistic.residual(method):.3f}"
     residual = statistic.jackknife(Statistic.residual, method)
-    return f"{residual.value:.3f} ± {residual.error:.1g}"
+    return estimate_text(residual, places=3)
 
 
 def _ratio_cell(matched: Family, name: str, method: str, with_errors: bool) -> str:
