@@ -211,7 +211,7 @@ page.quote(".0%", residual_gap=residual_gap, ratio_gap=ratio_gap)
 # The paper placed its galaxies in the clumps of dark matter, or *haloes*, of a large simulation
 # called AbacusCosmos. Unless the book is [rebuilt on such haloes](../book/haloes.md), it uses [a fast
 # approximation](mocks.py). We simulate cubes of the universe, or *boxes*, and cut them into
-# *sub-volumes* that each stand for one survey. This build has {glue:text}`label`
+# *sub-volumes* that each stand for one survey. The boxes of this build: {glue:text}`label`
 #
 # No number in our simulation was fitted to the paper. But we chose its ingredients, and settled what
 # the paper leaves open, [with the paper's results in view](differences.py). So this is not a blind

@@ -444,7 +444,7 @@ show(["Verdict", "All", *SECTIONS.values()], rows)
 
 # %% [markdown]
 # The claims share their mocks, so they are not independent tests, and the tally is only a summary. It
-# rests on {glue:text}`label`
+# rests on these mocks: {glue:text}`label`
 #
 # Some of the agreement is also of our own making. We chose the [density behind the random
 # counts](differences.py#which-density) by looking at the paper, and a dagger, †, marks each verdict
