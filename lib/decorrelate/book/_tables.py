@@ -39,9 +39,15 @@ def estimate_text(estimate: Estimate, places: int) -> str:
     """A value and its error, with one more decimal if the error is too small for these."""
     if estimate.error == 0:
         return f"{estimate.value:.{places}f}"
-    if estimate.error < 0.95 / 10**places:
-        places += 1
+    places = _places_to_show(estimate.error, places)
     return f"{estimate:.{places}f}"
+
+
+def _places_to_show(error: float, places: int) -> int:
+    """This many decimals, or one more if the error's first digit lies beyond them."""
+    if 0 < error < 0.95 / 10**places:
+        return places + 1
+    return places
 
 
 def comparison(study: Study, name: str) -> tuple[list[str], list[list[str]]]:
@@ -76,7 +82,8 @@ def _residual_cell(statistic: Statistic, method: str, with_errors: bool) -> str:
     if not with_errors:
         return f"{statistic.residual(method):.3f}"
     residual = statistic.jackknife(Statistic.residual, method)
-    return estimate_text(residual, places=3)
+    places = _places_to_show(residual.error, places=3)
+    return f"{residual.value:.{places}f} ± {residual.error:.1g}"
 
 
 def _ratio_cell(matched: Family, name: str, method: str, with_errors: bool) -> str:
