@@ -239,7 +239,7 @@ page.quote(".0f", sub_side=study.suite.boxsize / bins.divisions)
 #
 # The entries next to the diagonal average {glue:text}`fisher_first`, where the paper has about {glue:text}`paper_fisher`. Both are well
 # short of the $-\tfrac12$ that the ideal theory gives for thin bins, and thick bins would give
-# more still. That has [reasons that can be tested](limits.py#slope-or-shot-noise).
+# more still. The shortfall has [reasons that can be tested](limits.py#slope-or-shot-noise).
 #
 # ## The covariance of $\xi$
 #
