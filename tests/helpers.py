@@ -1,5 +1,6 @@
 """Covariances with known answers, and small suites, for more than one test module."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -39,3 +40,12 @@ def command(capsys, *arguments):
     """The exit status, stdout and stderr of the command line."""
     status = main([str(argument) for argument in arguments])
     return status, *capsys.readouterr()
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"

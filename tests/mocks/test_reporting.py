@@ -10,16 +10,7 @@ import pytest
 
 from decorrelate import mocks
 from decorrelate.mocks import _pipeline, _reporting
-from helpers import small_suite
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-class Notebook(io.StringIO):
-    __module__ = "ipykernel.iostream"
+from helpers import Notebook, Terminal, small_suite
 
 
 @pytest.fixture

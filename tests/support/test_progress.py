@@ -6,15 +6,7 @@ import pytest
 
 from decorrelate._support import progress as module
 from decorrelate._support.progress import progress
-
-
-class Terminal(io.StringIO):
-    def isatty(self):
-        return True
-
-
-class Notebook(io.StringIO):
-    __module__ = "ipykernel.iostream"
+from helpers import Notebook, Terminal
 
 
 @pytest.fixture

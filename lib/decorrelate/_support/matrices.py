@@ -14,7 +14,7 @@ from .messages import listed, warn
 # numerical integration leaves the two triangles of some a few per cent apart.
 _ROUNDING = 1e-3
 _SLIGHT_ASYMMETRY = 0.05
-_NEARLY_SINGULAR = 1e6  # the ratio of the greatest eigenvalue to the least
+NEARLY_SINGULAR = 1e6  # the ratio of the greatest eigenvalue to the least
 
 # In seeking the bins that make a matrix indefinite.
 _MOST_BLAMED = 8
@@ -137,7 +137,7 @@ def check_definite(corr: Array, *, singular_ok: bool = False, can_drop: bool = T
             "bin, or too few printed digits; use fewer bins, or fit the realisations themselves "
             "with the method 'auto'"
         )
-    if greatest > _NEARLY_SINGULAR * least:
+    if greatest > NEARLY_SINGULAR * least:
         warn(
             f"the covariance is nearly singular (its correlation matrix has eigenvalues from "
             f"{least:.2g} to {greatest:.2g}), so whatever rests on its inverse is unreliable"
@@ -152,7 +152,7 @@ def check_not_indefinite(corr: Array) -> None:
 
 def _is_safely_definite(corr: Array) -> bool:
     bound_on_greatest = np.abs(corr).sum(axis=1).max()
-    return _has_eigenvalues_above(corr, bound_on_greatest / _NEARLY_SINGULAR)
+    return _has_eigenvalues_above(corr, bound_on_greatest / NEARLY_SINGULAR)
 
 
 def _has_eigenvalues_above(corr: Array, floor: float) -> bool:

@@ -18,8 +18,6 @@ from ..precision.row_warnings import warnings_about_rows
 from .fit_result import FigureAxes, Fit
 from .input_warnings import warnings_noted_in
 
-__all__ = ["FigureAxes", "FitInput", "fit_dataset"]
-
 _SLOW = 4000  # bins
 _ROUNDING = 0.01  # by which a saved covariance may differ from that of its realisations
 

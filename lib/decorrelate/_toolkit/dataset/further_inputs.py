@@ -186,10 +186,7 @@ class FurtherInputs:
 
     def warn(self, message: str) -> None:
         """Raise a warning, and keep it among the result's notes."""
-        note = input_warnings.as_note(message)
-        if note not in self.notes:
-            self.notes.append(note)
-            input_warnings.warn_afresh(message)
+        input_warnings.note_and_warn(message, self.notes)
 
 
 def _one_path(given: object) -> Path | None:

@@ -37,6 +37,14 @@ def as_note(warning: str) -> str:
     return f"Warning: {warning}."
 
 
+def note_and_warn(message: str, notes: list[str]) -> None:
+    """Add a warning to the notes and show it, unless they have it already."""
+    note = as_note(message)
+    if note not in notes:
+        notes.append(note)
+        warn_afresh(message)
+
+
 @contextmanager
 def warnings_noted_in(notes: list[str]) -> Iterator[None]:
     """Hold back the warnings of a block of code. Then show each one, and add it to the notes."""
@@ -48,11 +56,10 @@ def warnings_noted_in(notes: list[str]) -> Iterator[None]:
     finally:  # a warning may be the clue to an error
         for warning in caught:
             message = str(warning.message)
-            if warning.category is not UserWarning:
+            if warning.category is UserWarning:
+                note_and_warn(message, notes)
+            else:
                 warnings.warn_explicit(message, warning.category, warning.filename, warning.lineno)
-            elif as_note(message) not in notes:
-                notes.append(as_note(message))
-                warn_afresh(message)
 
 
 def about_matrix_as_given(matrix: Reading, has_sigma: bool = False) -> list[str]:

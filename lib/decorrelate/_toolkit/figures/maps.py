@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from ..._support.checks import Array
 from ..._transforms.transform import Transform
 from ...plots._style import DIVERGING
-from ..kernels.axes import is_logarithmic
+from ..kernels.axes import is_logarithmic, selected_axes
 from .labels import Labels
-from .points import Points, separations
+from .points import Points
 from .ticks import ROUND_STEPS, linear_range, make_logarithmic
 
 _LEAST_REACH = 3  # of the colours, in σ
@@ -24,10 +24,7 @@ def grid_centres(transform: Transform, x: Sequence[ArrayLike] | None) -> list[Ar
     """The centres of the selected cells along each axis, or else their numbers."""
     if x is None:
         return [np.arange(float(length)) for length in transform.shape]
-    first, second = np.meshgrid(*x, indexing="ij")
-    first = separations(transform, first).reshape(transform.shape)
-    second = separations(transform, second).reshape(transform.shape)
-    return [first[:, 0], second[0]]
+    return selected_axes(x, transform.selected, transform.shape)
 
 
 def draw_maps(fig: SubFigure, centres: list[Array], points: Points, labels: Labels) -> None:

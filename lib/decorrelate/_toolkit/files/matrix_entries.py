@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._support.checks import Array, check_size
 from .containers import Item
+from .containers.text_rows import are_whole
 from .reading import MATRIX_LABELS, Reading
 
 _COSMOCOV_WIDTH = 10
@@ -18,11 +19,10 @@ def has_indices(table: Array) -> bool:
     if table.shape[1] not in INDEXED_WIDTHS:
         return False
     indices = table[:, :2]
-    if not np.isfinite(indices).all():
+    if not are_whole(indices) or indices.min() < 0:
         return False
-    are_whole = (indices % 1 == 0).all() and indices.min() >= 0
     has_diagonal = (indices[:, 0] == indices[:, 1]).any()
-    return bool(are_whole and has_diagonal)
+    return bool(has_diagonal)
 
 
 def from_entries(table: Array, item: Item) -> Reading:

@@ -12,6 +12,7 @@ import scipy.linalg
 from ..._support.checks import MAX_BINS, Array, check_size
 from ..._support.matrices import is_symmetric
 from .containers import Item
+from .containers.text_rows import always_rising
 from .matrix_entries import INDEXED_WIDTHS, from_entries, from_labelled_rows, has_indices
 from .reading import Reading
 
@@ -121,9 +122,9 @@ def _from_table(table: Array, layout: str | None, item: Item) -> Reading:
         return from_entries(table, item)
 
     n_rows, n_columns = table.shape
-    if n_columns == n_rows + 1 and _rises(table[:, 0]) and _looks_symmetric(table[:, 1:]):
+    if n_columns == n_rows + 1 and always_rising(table[:, 0]) and _looks_symmetric(table[:, 1:]):
         return Reading(table[:, 1:], "a square matrix beside labels")
-    if n_rows == n_columns + 1 and _rises(table[0]) and _looks_symmetric(table[1:]):
+    if n_rows == n_columns + 1 and always_rising(table[0]) and _looks_symmetric(table[1:]):
         return Reading(table[1:], "a square matrix under labels")
     if n_rows == n_columns:
         return _from_square(table, layout)
@@ -145,7 +146,7 @@ def _from_square(table: Array, layout: str | None) -> Reading:
     corner_is_empty = not table[0, 0] > 0
     top = table[0, 1:]
     side = table[1:, 0]
-    if corner_is_empty and _rises(top) and np.array_equal(top, side):
+    if corner_is_empty and always_rising(top) and np.array_equal(top, side):
         table = table[1:, 1:]
 
     if layout in _TRIANGLES:
@@ -267,7 +268,3 @@ def _looks_symmetric(table: Array | None) -> bool:
 
 def _is_definite(matrix: Array) -> bool:
     return bool(np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] > 0)
-
-
-def _rises(labels: Array) -> bool:
-    return len(labels) > 1 and bool((np.diff(labels) > 0).all())

@@ -8,7 +8,7 @@ import numpy as np
 from ..._support.checks import Array
 from ..._support.messages import listed
 from .columns import SEPARATION_NAME
-from .containers.text_rows import are_whole, is_row_index, mostly_rising
+from .containers.text_rows import always_rising, are_whole, is_row_index, mostly_rising
 from .reading import Reading
 
 # What people call a column that only tells one realisation from another. pandas' index has no name.
@@ -67,7 +67,7 @@ def _without_counters(table: Array, index_may_skip: bool) -> tuple[Array, tuple[
     """The table without a first column or row that only numbers the rest, and a word on each."""
     guesses = []
     first = table[:, 0]
-    skips_some = index_may_skip and len(first) > 3 and is_row_index(first) and _rises(first)
+    skips_some = index_may_skip and len(first) > 3 and is_row_index(first) and always_rising(first)
     if _counts_upward(first) or skips_some:
         table = table[:, 1:]
         guesses.append("the first column counts upward, so it is taken as labels")
@@ -79,10 +79,6 @@ def _without_counters(table: Array, index_may_skip: bool) -> tuple[Array, tuple[
 
 def _counts_upward(values: Array) -> bool:
     return bool(len(values) > 3 and values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def _rises(values: Array) -> bool:
-    return bool((np.diff(values) > 0).all())
 
 
 def _after_separations(samples: Reading) -> Reading:

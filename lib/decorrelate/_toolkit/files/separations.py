@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._clustering.statistics import centres
 from ..._support.checks import Array
 from .columns import SEPARATION_NAME
 from .containers import Item, open_source, without_unit
@@ -42,7 +43,7 @@ def bin_centres(edges: Array) -> Array:
         log_steps = np.diff(np.log(edges))
         if np.ptp(log_steps) / log_steps.mean() < np.ptp(steps) / steps.mean():
             return np.sqrt(edges[:-1] * edges[1:])
-    return (edges[:-1] + edges[1:]) / 2
+    return centres(edges)
 
 
 def _is_list(item: Item) -> bool:

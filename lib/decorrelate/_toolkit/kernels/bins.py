@@ -1,7 +1,7 @@
 """The bins that a fit works on, once they are selected and their covariance is checked."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..._support.checks import Array, Blocks, Mask, Selection, selected_vector
 from ..._support.matrices import as_covariance, as_square, check_not_indefinite, unit_diagonal
 from ..._support.progress import progress
 from ..._transforms.stencil import Shape
+from .axes import block_slices
 from .layout import partition
 
 _QUICK = 100  # up to this many bins, no work needs a progress bar
@@ -41,15 +42,11 @@ class SelectedBins(NamedTuple):
 
     def blocks(self, doing: str = "") -> Iterator[tuple[Shape, slice]]:
         """Each block's shape and place. Work that is named shows its progress, if it is large."""
-        shapes: Iterable[Shape] = self.shapes
+        places = block_slices([math.prod(shape) for shape in self.shapes])
+        blocks = zip(self.shapes, places, strict=True)
         if doing and len(self.cov) > _QUICK:
-            shapes = progress(self.shapes, doing)
-
-        start = 0
-        for shape in shapes:
-            stop = start + math.prod(shape)
-            yield shape, slice(start, stop)
-            start = stop
+            return progress(blocks, doing, total=len(places))
+        return blocks
 
 
 def select_bins(

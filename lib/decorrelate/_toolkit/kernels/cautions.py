@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ..._support.checks import Array
-from ..._support.matrices import unit_diagonal
+from ..._support.matrices import NEARLY_SINGULAR, unit_diagonal
 from ..._transforms.transform import Transform
 from .held_out import HeldOut
 from .joint import optimism, shrunk_eigenvalues
@@ -19,7 +19,6 @@ _MISJUDGED = 1.5  # a ratio of χ²
 _CURED = 1.25  # the same, within which 'joint' is recommended
 # With this many more realisations than bins, a corrected χ² is good to 20%.
 _SPARE_SAMPLES = 50
-_NEARLY_SINGULAR = 1e6  # the greatest eigenvalue over the least; 'joint' would magnify rounding
 _TEST_LEVEL = 0.05
 _WORTH_TESTING = 0.08  # the predicted share of true models that such a test rejects
 _TOO_OFTEN = 0.12  # the same share, at which a caution is given
@@ -142,7 +141,7 @@ def _remedy_if_exact(transform: Transform, cov: Array) -> str:
     if transform.method == "joint":  # it was told of realisations that are not behind cov
         return _MEASURE_AMPLITUDE
     eigenvalues = np.linalg.eigvalsh(unit_diagonal(cov))
-    if eigenvalues[-1] > _NEARLY_SINGULAR * eigenvalues[0]:
+    if eigenvalues[-1] > NEARLY_SINGULAR * eigenvalues[0]:  # 'joint' would magnify rounding
         return "But the covariance is nearly singular, so its true χ² is unreliable too."
     return _USE_JOINT
 

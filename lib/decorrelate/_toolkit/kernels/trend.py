@@ -17,7 +17,7 @@ from scipy import linalg
 
 from ..._support.checks import Array
 from ..._support.matrices import unit_diagonal
-from .axes import POWERS, clearest_powers, is_logarithmic
+from .axes import POWERS, clearest_powers, is_logarithmic, selected_axes
 from .bins import SelectedBins
 from .joint import shrunk_eigenvalues
 from .smoothing import smooth_sigma
@@ -178,10 +178,7 @@ def _places(bins: SelectedBins, x: Separations) -> list[list[Array]]:
 def _places_on_grid(bins: SelectedBins, x: Separations) -> list[Array]:
     if not isinstance(x, tuple):
         return [np.linspace(-1, 1, length) for length in bins.grid]
-    first, second = np.meshgrid(*x, indexing="ij")
-    first = bins.vector(first, "x").reshape(bins.grid)
-    second = bins.vector(second, "x").reshape(bins.grid)
-    return [_as_drawn(first[:, 0]), _as_drawn(second[0])]
+    return [_as_drawn(axis) for axis in selected_axes(x, bins.selected, bins.grid)]
 
 
 def _as_drawn(x: Array) -> Array:

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ..._support.checks import Array
 from ..._transforms.stencil import Shape
+from ..kernels.axes import block_slices
 from ..kernels.grids import polynomials
 from ..kernels.regression import Design
 
@@ -145,13 +146,7 @@ class Model:
     """The terms of the regression for blocks of these shapes, whose bins have the scales ``x``."""
 
     def __init__(self, shapes: list[Shape], x: Array, target: Target | None) -> None:
-        spans = []
-        start = 0
-        for shape in shapes:
-            stop = start + math.prod(shape)
-            spans.append(slice(start, stop))
-            start = stop
-
+        spans = block_slices([math.prod(shape) for shape in shapes])
         self.blocks = []
         for index, shape in enumerate(shapes):
             links = _links_to_later_blocks(spans[index], spans[index + 1 :], x)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._support.checks import Array, Blocks, as_vector
 from ..._transforms.stencil import Indices, Shape, as_shape
+from ..kernels.axes import block_slices
 from ..kernels.layout import partition
 from .model import Model
 
@@ -45,11 +46,9 @@ def bins_by_scale(
     scales = as_vector(x, n_bins, "x")
 
     sorted_blocks = []
-    start = 0
-    for block_shape, size in zip(shapes, sizes, strict=True):
-        by_scale = np.argsort(scales[start : start + size], kind="stable")
-        sorted_blocks.append(start + by_scale.reshape(block_shape))
-        start += size
+    for block_shape, block in zip(shapes, block_slices(sizes), strict=True):
+        by_scale = np.argsort(scales[block], kind="stable")
+        sorted_blocks.append(block.start + by_scale.reshape(block_shape))
     return BinOrder(sorted_blocks, scales)
 
 

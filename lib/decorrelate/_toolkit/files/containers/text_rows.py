@@ -44,6 +44,11 @@ class TextRows(NamedTuple):
         )
 
 
+def always_rising(labels: Array) -> bool:
+    """Labels rise at every step."""
+    return len(labels) > 1 and bool((np.diff(labels) > 0).all())
+
+
 def mostly_rising(labels: Array) -> bool:
     """Labels rise, though they may start again with each block."""
     if len(labels) < 2:
